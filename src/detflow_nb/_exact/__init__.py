@@ -1,0 +1,1 @@
+"""From the caller's numbers to a bounded integer network, and back without error."""

@@ -1,0 +1,1 @@
+"""Graph building blocks as flat arrays and kernels."""

@@ -1,0 +1,1 @@
+"""Problems, results, errors and proofs: plain data that every other part shares."""

@@ -1,0 +1,19 @@
+"""Names for array types, and the limits that every part obeys."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Ids = NDArray[np.int32]  # Node and edge numbers inside kernels.
+Ints = NDArray[np.int64]
+Floats = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+
+#: An unbounded capacity in an integer array.
+INF = 2**63 - 1
+#: n * max|cost| and the total flow stay below this, so that a sum of two such numbers fits in int64.
+EXACT_LIMIT = 2**62
+#: The most nodes, and the most arcs. Both ends of every arc and of n artificial arcs then have int32 numbers.
+MAX_SIZE = 2**28

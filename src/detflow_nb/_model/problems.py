@@ -1,0 +1,40 @@
+"""Problems as plain records. They hold what the caller gave; the solvers validate it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class MinCostProblem:
+    """Minimise cost · flow, with lower <= flow <= capacity and outflow - inflow = supply at each node."""
+
+    tail: ArrayLike
+    head: ArrayLike
+    cost: ArrayLike
+    capacity: ArrayLike | None = None
+    supply: ArrayLike | None = None
+    lower: ArrayLike | None = None
+
+    def __repr__(self) -> str:
+        nodes = "" if self.supply is None else f"{np.size(self.supply)} nodes, "
+        return f"<MinCostProblem: {nodes}{np.size(self.tail)} arcs>"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class MaxFlowProblem:
+    """Send as much as possible from source to sink. `node_count` defaults to one more than the largest node."""
+
+    tail: ArrayLike
+    head: ArrayLike
+    capacity: ArrayLike | None
+    source: int
+    sink: int
+    node_count: int | None = None
+
+    def __repr__(self) -> str:
+        return f"<MaxFlowProblem: {np.size(self.tail)} arcs, from {self.source} to {self.sink}>"
+
+
+Problem = MinCostProblem | MaxFlowProblem

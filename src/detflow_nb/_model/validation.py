@@ -1,0 +1,151 @@
+"""Turn what callers pass into int64 or float64 arrays, or say exactly what is wrong with it. O(size)."""
+
+import math
+import numbers
+import operator
+import os
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+
+from detflow_nb._model.arrays import INF, MAX_SIZE, Array, Floats, Ints, Mask
+from detflow_nb._model.errors import InputError
+
+# Lower estimates of a solve's peak memory: a size that fails them cannot be solved by any method.
+_BYTES_A_NODE = 100
+_BYTES_AN_ARC = 100
+
+
+def check_size(node_count: int, arc_count: int) -> None:
+    """Refuse a graph beyond the size limit or the machine's memory, before anything is allocated for it."""
+    size = f"{node_count} nodes and {arc_count} arcs"
+    if max(node_count, arc_count) > MAX_SIZE:
+        raise InputError(f"{size} exceed the limit of {MAX_SIZE} of each")
+    needed, memory = node_count * _BYTES_A_NODE + arc_count * _BYTES_AN_ARC, _physical_memory()
+    if needed > memory:
+        raise InputError(f"{size} need over {needed / 2**30:.1f} GiB of memory; this machine has {memory / 2**30:.1f}")
+
+
+def _physical_memory() -> float:
+    try:
+        return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    except (AttributeError, ValueError, OSError):
+        return math.inf
+
+
+def refuse(name: str, values: Array, bad: Mask, rule: str) -> None:
+    """Raise for the first entry that `bad` marks, if there is one."""
+    if bad.any():
+        index = np.unravel_index(int(bad.argmax()), bad.shape)
+        place = f"[{', '.join(map(str, index))}]" if index else ""
+        raise InputError(f"{name}{place} is {values[index]}, but {rule}")
+
+
+def number_array(name: str, values: Any) -> Array:
+    """An int64 or float64 array of any shape, without NaN. It may share memory with `values`."""
+    if np.ma.is_masked(values):
+        raise InputError(f"{name} has masked entries")
+    try:
+        array = np.asarray(values)
+    except (ValueError, TypeError) as error:
+        raise InputError(f"{name} is not an array of numbers: {error}") from None
+    if array.dtype.kind == "f" and isinstance(values, list | tuple) and (np.abs(array) >= 2.0**53).any():
+        array = np.array(values, object)  # NumPy would round large integers that stand beside inf.
+    if array.dtype.kind == "O":
+        array = _from_objects(name, array)
+    if array.dtype.kind == "u":
+        refuse(name, array, array > np.uint64(INF), "integers must fit in int64")
+    if array.dtype.kind in "biu" or array.size == 0:
+        return array.astype(np.int64, copy=False)
+    if array.dtype.kind != "f":
+        raise InputError(f"{name} must hold real numbers, not {array.dtype}")
+    array = array.astype(np.float64, copy=False)
+    refuse(name, array, np.isnan(array), "it must be a number")
+    return array
+
+
+def _from_objects(name: str, array: Array) -> Array:
+    items = array.ravel().tolist()
+    real = np.array([isinstance(item, numbers.Real | Decimal) for item in items], bool)
+    refuse(name, array, ~real.reshape(array.shape), "it must be a real number")
+    whole = [isinstance(item, numbers.Integral) for item in items]
+    large = np.array([is_whole and abs(int(item)) > INF for item, is_whole in zip(items, whole, strict=True)], bool)
+    refuse(name, array, large.reshape(array.shape), "integers must fit in int64")
+    if any(whole) and all(is_whole or abs(item) == math.inf for item, is_whole in zip(items, whole, strict=True)):
+        return np.array([int(max(-INF, min(INF, item))) for item in items], np.int64).reshape(array.shape)
+    return array.astype(np.float64)
+
+
+def number_vector(name: str, values: Any, size: int | None = None) -> Array:
+    """A contiguous vector. Where `size` is given it is checked, and a scalar stands for that many copies."""
+    array = number_array(name, values)
+    if array.ndim == 0 and size is not None:
+        return np.full(size, array)
+    if array.ndim != 1:
+        raise InputError(f"{name} must be one-dimensional, but has shape {array.shape}")
+    if size is not None and len(array) != size:
+        raise InputError(f"{name} has {len(array)} entries, but {size} are needed")
+    # Read-only and unaligned arrays are other types to Numba, and would compile every kernel again.
+    return np.require(array, requirements=["C", "A", "W", "E"])
+
+
+def finite_vector(name: str, values: Any, size: int | None = None) -> Array:
+    array = number_vector(name, values, size)
+    if len(array) and max(-array.min().item(), array.max().item()) >= (INF if array.dtype.kind == "i" else math.inf):
+        refuse(name, array, is_infinite(array), "it must be finite")
+    return array
+
+
+def is_infinite(values: Array) -> Mask:
+    """`INF` means infinity in integer arrays, and so does the float that it becomes in a mixed list."""
+    if values.dtype.kind == "f":
+        return np.isinf(values) | (np.abs(values) == float(INF))
+    return (values >= INF) | (values <= -INF)
+
+
+def positive_vector(name: str, values: Any, size: int) -> Floats:
+    array = finite_vector(name, values, size)
+    refuse(name, array, array <= 0, "it must be positive")
+    return array.astype(np.float64)
+
+
+def integer(name: str, value: Any, least: int = 0, most: int = INF) -> int:
+    """A Python int in [least, most]."""
+    if isinstance(value, float | np.floating) and float(value).is_integer():
+        value = int(value)
+    try:
+        number = operator.index(value)
+    except TypeError:
+        raise InputError(f"{name} must be an integer, not {value!r}") from None
+    if not least <= number <= most:
+        rule = f"at least {least}" if number < least else f"at most {most}"
+        raise InputError(f"{name} is {number}, but it must be {rule}")
+    return number
+
+
+def real(name: str, value: Any, least: float = 0.0, most: float = math.inf, *, strict: bool = False) -> float:
+    """A Python float in [least, most], or above `least` where `strict`."""
+    if not isinstance(value, numbers.Real) or not least <= float(value) <= most or (strict and value == least):
+        rule = f"{'above' if strict else 'at least'} {least:g}" + (f" and at most {most:g}" if most < 1e300 else "")
+        raise InputError(f"{name} is {value!r}, but it must be a number {rule}")
+    return float(value)
+
+
+def arc_ends(tail: Any, head: Any, node_count: int | None = None) -> tuple[Ints, Ints, int]:
+    """The ends of the arcs, and the node count: by default one more than the largest node."""
+    tail = number_vector("tail", tail)
+    head = number_vector("head", head)
+    if len(tail) != len(head):
+        raise InputError(f"head has {len(head)} entries, but tail has {len(tail)}")
+    limit, top = MAX_SIZE if node_count is None else node_count, -1
+    for name, ends in (("tail", tail), ("head", head)):
+        if ends.dtype.kind == "f":
+            refuse(name, ends, ends != np.floor(ends), "nodes are whole numbers")
+        largest = ends.max(initial=-1)
+        if ends.min(initial=0) < 0 or largest >= limit:
+            refuse(name, ends, (ends < 0) | (ends >= limit), f"nodes are numbered from 0 to {limit - 1}")
+        top = max(top, int(largest))
+    node_count = top + 1 if node_count is None else node_count
+    check_size(node_count, len(tail))
+    return tail.astype(np.int64, copy=False), head.astype(np.int64, copy=False), node_count

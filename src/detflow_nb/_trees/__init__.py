@@ -1,0 +1,1 @@
+"""Low-stretch trees and forests."""
