@@ -7,12 +7,16 @@ machine code behind. Here the key covers the file and every file of this package
 import contextlib
 import functools
 import hashlib
+import inspect
 import re
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
+from numba.core.dispatcher import Dispatcher
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -36,12 +40,50 @@ def inner(function: Function) -> Function:
 def _compile(function: Function, **options: bool) -> Function:
     options.setdefault("_nrt", True)  # Otherwise a callee inherits the setting of its first caller.
     dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+    if isinstance(dispatcher, Dispatcher):  # It is the plain function under NUMBA_DISABLE_JIT.
+        _widen_integer_arguments(dispatcher)
     # With no writable cache folder the kernel still runs: it is compiled in each process.
     with contextlib.suppress(RuntimeError, AttributeError, OSError):
         stamp = _source_stamp(Path(function.__code__.co_filename))
         dispatcher.enable_caching()
         dispatcher._cache._cache_file._source_stamp = stamp
     return cast(Function, dispatcher)
+
+
+def _widen_integer_arguments(dispatcher: Dispatcher) -> None:
+    """Make a parameter annotated `int` mean int64 in calls from other kernels.
+
+    Numba would otherwise compile the callee again for each mix of int32, int64 and literal arguments.
+    """
+    resolve = dispatcher.get_call_template
+    is_int = [parameter.annotation is int for parameter in inspect.signature(dispatcher.py_func).parameters.values()]
+
+    def resolve_widened(arguments: tuple[Any, ...], keywords: dict[str, Any]) -> Any:
+        widened = (
+            numba.int64 if wide else numba.types.unliteral(given)
+            for given, wide in zip(arguments, is_int, strict=False)
+        )
+        return resolve(tuple(widened), keywords)
+
+    dispatcher.get_call_template = resolve_widened  # type: ignore[method-assign]
+
+
+class _CompileNotice(event.Listener):
+    """Tells a person at a terminal, once, why the first call is slow."""
+
+    shown = False
+
+    def on_start(self, compilation: event.Event) -> None:
+        if not self.shown and compilation.data["dispatcher"].py_func.__module__.startswith(_PACKAGE.name):
+            self.shown = True
+            if sys.stderr is not None and sys.stderr.isatty():
+                print("detflow: compiling kernels on first use; later runs load them from disk", file=sys.stderr)
+
+    def on_end(self, compilation: event.Event) -> None:
+        """The notice needs no ending."""
+
+
+event.register("numba:compile", _CompileNotice())
 
 
 @functools.cache

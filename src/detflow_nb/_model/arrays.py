@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 Ids = NDArray[np.int32]  # Node and edge numbers inside kernels.
+Links = NDArray[np.uint32]  # The same in the hottest loops: Numba skips its test for a negative index.
 Ints = NDArray[np.int64]
 Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]

@@ -1,0 +1,129 @@
+"""The entry points: validate, solve, certify."""
+
+import contextlib
+from collections.abc import Iterator
+from typing import overload
+
+from numpy.typing import ArrayLike
+
+from detflow_nb._exact import integers
+from detflow_nb._exact.certified import certified_min_cost, infeasible
+from detflow_nb._exact.floats import float_max_flow, float_min_cost
+from detflow_nb._methods import check_method, solve_network
+from detflow_nb._model.arrays import Array, Mask
+from detflow_nb._model.errors import InputError, UnboundedError
+from detflow_nb._model.instances import MaxFlowInstance, max_flow_instance, min_cost_instance, rounding_level
+from detflow_nb._model.monitor import Callback, Monitor, safe_interrupts
+from detflow_nb._model.problems import MaxFlowProblem, MinCostProblem, Problem
+from detflow_nb._model.results import MaxFlowResult, MinCostResult, Result
+from detflow_nb._proofs.exact import check_max_flow
+from detflow_nb._proofs.failures import check_unbounded
+
+
+def min_cost_flow(
+    tail: ArrayLike,
+    head: ArrayLike,
+    cost: ArrayLike,
+    capacity: ArrayLike | None = None,
+    supply: ArrayLike | None = None,
+    *,
+    lower: ArrayLike | None = None,
+    method: str = "auto",
+    time_limit: float | None = None,
+    progress: Callback | bool | None = None,
+) -> MinCostResult:
+    """The cheapest flow with lower <= flow <= capacity and outflow - inflow = supply at every node.
+
+    >>> min_cost_flow([0, 0, 1], [1, 2, 2], cost=[1, 5, 1], capacity=[3, 9, 9], supply=[4, 0, -4]).flow
+    array([3, 1, 3])
+
+    Raises `InfeasibleError` or `UnboundedError`, each with its proof, `InputError` or `TimeLimitError`.
+    """
+    problem = MinCostProblem(tail, head, cost, capacity, supply, lower)
+    return solve(problem, method=method, time_limit=time_limit, progress=progress)
+
+
+def max_flow(
+    tail: ArrayLike,
+    head: ArrayLike,
+    capacity: ArrayLike | None,
+    source: int,
+    sink: int,
+    *,
+    method: str = "auto",
+    time_limit: float | None = None,
+    progress: Callback | bool | None = None,
+) -> MaxFlowResult:
+    """A maximum flow from source to sink, and the smallest minimum cut.
+
+    >>> max_flow([0, 0, 1], [1, 2, 2], [3, 2, 1], source=0, sink=2).value
+    3
+
+    Raises `UnboundedError` with its proof, `InputError` or `TimeLimitError`.
+    """
+    problem = MaxFlowProblem(tail, head, capacity, source, sink)
+    return solve(problem, method=method, time_limit=time_limit, progress=progress)
+
+
+@overload
+def solve(
+    problem: MinCostProblem, method: str = ..., *, time_limit: float | None = ..., progress: Callback | bool | None = ...
+) -> MinCostResult: ...
+@overload
+def solve(
+    problem: MaxFlowProblem, method: str = ..., *, time_limit: float | None = ..., progress: Callback | bool | None = ...
+) -> MaxFlowResult: ...
+def solve(
+    problem: Problem, method: str = "auto", *, time_limit: float | None = None, progress: Callback | bool | None = None
+) -> Result:
+    """Solve a problem of either kind, such as one from `read_dimacs`."""
+    if not isinstance(problem, MinCostProblem | MaxFlowProblem):
+        raise InputError(f"problem must be a MinCostProblem or a MaxFlowProblem, not {type(problem).__name__}")
+    with watched(check_method(method), time_limit, progress) as monitor:
+        if isinstance(problem, MinCostProblem):
+            return _min_cost(problem, monitor)
+        return _max_flow(max_flow_instance(problem), monitor)
+
+
+@contextlib.contextmanager
+def watched(method: str, time_limit: float | None, progress: Callback | bool | None) -> Iterator[Monitor]:
+    with contextlib.ExitStack() as stack:
+        if progress is True:
+            from detflow_nb._progress_bar import progress_bar
+
+            progress = stack.enter_context(progress_bar())
+        monitor = Monitor(method, time_limit, None if progress is False else progress)
+        stack.enter_context(safe_interrupts(monitor))
+        yield monitor
+
+
+def _min_cost(given: MinCostProblem, monitor: Monitor) -> MinCostResult:
+    problem = min_cost_instance(given)
+    monitor.check()
+    if problem.is_float:
+        level = rounding_level(given.supply, given.capacity, given.lower)
+        flow, cost, potential, error = float_min_cost(problem, lambda network: solve_network(network, monitor), level)
+        return MinCostResult(flow, cost, potential, monitor.finish(), error)
+    integers.check_limits(problem)
+    outcome = certified_min_cost(problem, lambda network: solve_network(network, monitor))
+    if outcome.stranded is not None:
+        raise infeasible(problem, outcome.stranded)
+    if outcome.error is not None:
+        raise outcome.error
+    return MinCostResult(outcome.solution.flow, outcome.cost, outcome.solution.potential, monitor.finish())
+
+
+def _max_flow(problem: MaxFlowInstance, monitor: Monitor) -> MaxFlowResult:
+    def certified(whole: MaxFlowInstance) -> tuple[Array, int, Mask]:
+        try:
+            flow, side = integers.solve_max_flow(whole, lambda network: solve_network(network, monitor))
+        except UnboundedError as error:
+            check_unbounded(problem, error.arcs)
+            raise
+        return flow, check_max_flow(whole, flow, side), side
+
+    monitor.check()
+    if problem.capacity.dtype.kind == "f":
+        flow, value, side, error = float_max_flow(problem, certified)
+        return MaxFlowResult(flow, value, side, monitor.finish(), error)
+    return MaxFlowResult(*certified(problem), monitor.finish())

@@ -1,0 +1,1 @@
+"""A near-linear solver for weighted Laplacian systems, which batch steps need."""

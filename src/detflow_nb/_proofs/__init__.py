@@ -1,0 +1,1 @@
+"""Checks of answers. Nothing here is shared with a solver."""
