@@ -1,0 +1,1 @@
+"""DIMACS problem files, and solution files in DIMACS form or JSON."""

@@ -1,0 +1,94 @@
+"""Write a problem as a DIMACS `min`, `max` or `asn` file. O(size)."""
+
+import itertools
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from detflow_nb._dimacs.formatter import format_lines
+from detflow_nb._dimacs.targets import Target, write_chunks
+from detflow_nb._model.arrays import INF, MAX_SIZE, Array, Ints, Mask
+from detflow_nb._model.errors import InputError
+from detflow_nb._model.problems import MaxFlowProblem, MinCostProblem, Problem
+from detflow_nb._model.validation import arc_ends, finite_vector, integer, is_infinite, number_vector, refuse
+
+
+def write_dimacs(problem: Problem, target: Target, *, kind: str | None = None) -> None:
+    """Write to a path, a binary or text file object, or "-" for standard output.
+
+    `kind` is "max" for a `MaxFlowProblem`, and "min" (the default) or "asn" for a `MinCostProblem`. A path that
+    ends in .gz, .bz2 or .xz is compressed. A file is replaced whole or not at all, and `read_dimacs` gives the
+    same values back.
+    """
+    if isinstance(problem, MaxFlowProblem):
+        if kind not in (None, "max"):
+            raise InputError(f"kind is {kind!r}, but a MaxFlowProblem is written as 'max'")
+        chunks = _max_chunks(problem)
+    elif isinstance(problem, MinCostProblem):
+        if kind not in (None, "min", "asn"):
+            raise InputError(f"kind is {kind!r}, but a MinCostProblem is written as 'min' or 'asn'")
+        chunks = (_assignment_chunks if kind == "asn" else _min_chunks)(*_min_cost_columns(problem))
+    else:
+        raise InputError(f"problem must be a MinCostProblem or a MaxFlowProblem, not {type(problem).__name__}")
+    write_chunks(target, chunks)
+
+
+def _min_cost_columns(problem: MinCostProblem) -> tuple[Ints, Ints, Array, Array, Array, Array]:
+    supply = None if problem.supply is None else finite_vector("supply", problem.supply)
+    tail, head, node_count = arc_ends(problem.tail, problem.head, None if supply is None else len(supply))
+    cost = finite_vector("cost", problem.cost, len(tail))
+    lower = finite_vector("lower", 0 if problem.lower is None else problem.lower, len(tail))
+    capacity = _capacity(problem.capacity, lower)
+    return tail, head, lower, capacity, cost, np.zeros(node_count, np.int64) if supply is None else supply
+
+
+def _capacity(given: Any, lower: Array) -> Array:
+    capacity = number_vector("capacity", INF if given is None else given, len(lower))
+    refuse("capacity", capacity, capacity < lower, "it must be at least the lower bound")
+    return capacity
+
+
+def _spell_infinity(capacity: Array, as_minus_one: Mask | bool) -> Array:
+    """Infinite capacities as -1 where allowed, and otherwise as INF or inf."""
+    infinite = is_infinite(capacity)
+    largest = INF if capacity.dtype.kind == "i" else np.inf
+    return np.where(infinite & as_minus_one, -1, np.where(infinite, largest, capacity))
+
+
+def _min_chunks(tail: Ints, head: Ints, lower: Array, capacity: Array, cost: Array, supply: Array) -> Iterable[bytes]:
+    nodes = np.flatnonzero(supply)
+    return itertools.chain(
+        [f"p min {len(supply)} {len(tail)}\n".encode()],
+        format_lines("n", nodes + 1, supply[nodes]),
+        # Beside a lower bound of -1 or less, -1 would be a real capacity.
+        format_lines("a", tail + 1, head + 1, lower, _spell_infinity(capacity, lower > -1), cost),
+    )
+
+
+def _assignment_chunks(
+    tail: Ints, head: Ints, lower: Array, capacity: Array, cost: Array, supply: Array
+) -> Iterable[bytes]:
+    refuse("supply", supply, np.abs(supply) != 1, "an assignment has supplies of 1 and -1")
+    refuse("tail", tail, supply[tail] < 0, "an assignment arc starts at a node with supply 1")
+    refuse("head", head, supply[head] > 0, "an assignment arc ends at a node with supply -1")
+    refuse("lower", lower, lower != 0, "an assignment has no lower bounds")
+    refuse("capacity", capacity, capacity < 1, "an assignment arc must be able to carry 1")
+    return itertools.chain(
+        [f"p asn {len(supply)} {len(tail)}\n".encode()],
+        format_lines("n", np.flatnonzero(supply > 0) + 1),
+        format_lines("a", tail + 1, head + 1, cost),
+    )
+
+
+def _max_chunks(problem: MaxFlowProblem) -> Iterable[bytes]:
+    given = None if problem.node_count is None else integer("node_count", problem.node_count)
+    last = (MAX_SIZE if given is None else given) - 1
+    tail, head, node_count = arc_ends(problem.tail, problem.head, given)
+    source, sink = integer("source", problem.source, most=last), integer("sink", problem.sink, most=last)
+    if source == sink:
+        raise InputError(f"source and sink are both {source}, but they must differ")
+    capacity = _capacity(problem.capacity, np.zeros_like(tail))
+    header = f"p max {max(node_count, source + 1, sink + 1)} {len(tail)}\nn {source + 1} s\nn {sink + 1} t\n"
+    # Other max-flow readers would take -1 for a real capacity.
+    return itertools.chain([header.encode()], format_lines("a", tail + 1, head + 1, _spell_infinity(capacity, False)))
