@@ -124,15 +124,17 @@ def test_a_failed_solve_prints_one_line(run, monkeypatch, error, code):
     assert found == code and err.count("\n") == 1
 
 
-def test_an_interrupt_in_a_finaliser_is_not_lost(run, monkeypatch):
+@pytest.mark.parametrize("pauses", [0, 500])
+def test_an_interrupt_in_a_finaliser_is_not_lost(run, monkeypatch, pauses):
     class Interrupted:
         def __del__(self):
             raise KeyboardInterrupt
 
     def solve(*_, **__):
         Interrupted()
-        for _ in range(500):
+        for _ in range(pauses):
             time.sleep(0.01)
+        raise RuntimeError("the cut-short callback left no result")
 
     monkeypatch.setattr(df, "solve", solve)
     assert run("solve p", p=MIN) == (Exit.INTERRUPTED, "", "detflow: interrupted\n")

@@ -230,17 +230,20 @@ def _drop_unwritable_output() -> None:
 @contextlib.contextmanager
 def _interrupts_kept() -> Iterator[None]:
     """Python discards a Ctrl-C that lands in a finaliser or a compiler callback, so send it again."""
-    usual = sys.unraisablehook
+    usual, timers = sys.unraisablehook, []
 
     def resend(unraisable: Any) -> None:
         if not isinstance(unraisable.exc_value, KeyboardInterrupt):
             return usual(unraisable)
-        timer = threading.Timer(0.05, _thread.interrupt_main)
-        timer.daemon = True
-        timer.start()
+        timers.append(threading.Timer(0.05, _thread.interrupt_main))
+        timers[-1].start()
 
     sys.unraisablehook = resend
     try:
         yield
     finally:
         sys.unraisablehook = usual
+        for timer in timers:
+            timer.cancel()
+        if timers:  # Also in place of the error that a compiler raises after its callback was cut short.
+            raise KeyboardInterrupt
