@@ -67,11 +67,19 @@ def max_flow(
 
 @overload
 def solve(
-    problem: MinCostProblem, method: str = ..., *, time_limit: float | None = ..., progress: Callback | bool | None = ...
+    problem: MinCostProblem,
+    method: str = ...,
+    *,
+    time_limit: float | None = ...,
+    progress: Callback | bool | None = ...,
 ) -> MinCostResult: ...
 @overload
 def solve(
-    problem: MaxFlowProblem, method: str = ..., *, time_limit: float | None = ..., progress: Callback | bool | None = ...
+    problem: MaxFlowProblem,
+    method: str = ...,
+    *,
+    time_limit: float | None = ...,
+    progress: Callback | bool | None = ...,
 ) -> MaxFlowResult: ...
 def solve(
     problem: Problem, method: str = "auto", *, time_limit: float | None = None, progress: Callback | bool | None = None

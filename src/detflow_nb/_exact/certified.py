@@ -30,7 +30,9 @@ def certified_min_cost(problem: MinCostInstance, solve: SolveNetwork) -> Outcome
     else:
         if isinstance(error, UnboundedError):
             check_unbounded(problem, error.arcs)
-        cost, unmet = exact.check_min_cost(problem._replace(cost=0 * problem.cost), solution.flow, 0 * solution.potential)
+        cost, unmet = exact.check_min_cost(
+            problem._replace(cost=0 * problem.cost), solution.flow, 0 * solution.potential
+        )
     stranded = integers.stranded_nodes(problem, solution.flow, unmet) if unmet.any() else None
     if stranded is not None:
         check_infeasible(problem, stranded)

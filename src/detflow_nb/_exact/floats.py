@@ -37,10 +37,14 @@ def float_min_cost(problem: MinCostInstance, solve: SolveNetwork, level: float) 
     node_count = max(len(problem.supply), 1)
     try:
         costs = as_decimals([problem.cost], 2.0**_BITS / node_count) or _rounded_costs(problem.cost, node_count)
-        flows = as_decimals(amounts, 2.0**_BITS / (len(problem.tail) + node_count)) or _rounded_amounts(problem, amounts)
+        flows = as_decimals(amounts, 2.0**_BITS / (len(problem.tail) + node_count)) or _rounded_amounts(
+            problem, amounts
+        )
         answer = None if flows is None else _attempt(problem, costs, flows, solve, level)
         if answer is None:
-            exact_flows = flows if flows is not None and flows.is_exact and flows.unit == 1 else as_wide_integers(amounts)
+            exact_flows = (
+                flows if flows is not None and flows.is_exact and flows.unit == 1 else as_wide_integers(amounts)
+            )
             answer = _attempt(problem, as_wide_integers([problem.cost]), exact_flows, solve, level, last=True)
     except OverflowError:
         raise InputError("the optimum is too large for float64; scale the costs or the flows down") from None
@@ -63,7 +67,9 @@ def _rounded_costs(cost: Array, node_count: int) -> Scaled:
 def _rounded_amounts(problem: MinCostInstance, amounts: list[Array]) -> Scaled | None:
     if problem.capacity.dtype.kind == "i":
         return None
-    needed = amounts[1:] + ([problem.capacity[np.isfinite(problem.capacity)]] if problem.cost.min(initial=0) < 0 else [])
+    needed = amounts[1:] + (
+        [problem.capacity[np.isfinite(problem.capacity)]] if problem.cost.min(initial=0) < 0 else []
+    )
     with np.errstate(over="ignore"):
         total = sum(float(np.abs(values).sum()) for values in needed)
     least = min(float(np.abs(values).min(initial=math.inf, where=values != 0)) for values in amounts)
@@ -146,14 +152,22 @@ def float_max_flow(
     flows = as_decimals([capacity], 2.0**_BITS / (len(tail) + 1))
     with np.errstate(over="ignore"):
         bound = float(min(capacity[tail == source].sum(), capacity[head == sink].sum()))
-        bound = min(bound if bound < math.inf else float(capacity[np.isfinite(capacity)].sum()), np.finfo(float).max / 4)
+        bound = min(
+            bound if bound < math.inf else float(capacity[np.isfinite(capacity)].sum()), np.finfo(float).max / 4
+        )
         while True:
             if flows is None:
-                flows = rounded_down([np.where(np.isinf(capacity), np.inf, np.minimum(capacity, 2 * bound + 5e-324))], bound, _BITS)
+                flows = rounded_down(
+                    [np.where(np.isinf(capacity), np.inf, np.minimum(capacity, 2 * bound + 5e-324))], bound, _BITS
+                )
             whole, total, side = solve(problem._replace(capacity=flows.arrays[0]))
             flow, value = to_floats(whole, flows.unit), float(total * flows.unit)
             cut = float(capacity[side[tail] & ~side[head]].sum())
-            if flows.is_exact or cut - value <= _ACCURACY * value or min(cut, 2 * (value + float(flows.unit) * len(tail))) > bound / 4:
+            if (
+                flows.is_exact
+                or cut - value <= _ACCURACY * value
+                or min(cut, 2 * (value + float(flows.unit) * len(tail))) > bound / 4
+            ):
                 break
             # A narrow middle between wide ends: the cut just found is a far better scale.
             bound, flows = min(cut, value + float(flows.unit) * len(tail)), None

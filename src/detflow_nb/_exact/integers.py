@@ -17,7 +17,9 @@ from detflow_nb._model.instances import MaxFlowInstance, MinCostInstance, infini
 
 SolveNetwork = Callable[[Network], Solution]
 
-_TOO_MUCH_FLOW = "the optimum needs a flow of 2^62 or more, beyond exact int64 results; scale capacity down or pass floats"
+_TOO_MUCH_FLOW = (
+    "the optimum needs a flow of 2^62 or more, beyond exact int64 results; scale capacity down or pass floats"
+)
 
 
 def exact_sum(values: Array) -> int:
@@ -88,7 +90,10 @@ def stranded_nodes(problem: MinCostInstance, flow: Array, excess: Array) -> Ints
     forward, backward = flow < capacity, flow > (0 if lower is None else lower)
     sets = [
         np.flatnonzero(_reach(tail, head, len(supply), is_open, np.flatnonzero(uneven)) != UNREACHED)
-        for uneven, is_open in ((excess > 0, open_darts(forward, backward)), (excess < 0, open_darts(backward, forward)))
+        for uneven, is_open in (
+            (excess > 0, open_darts(forward, backward)),
+            (excess < 0, open_darts(backward, forward)),
+        )
         if uneven.any()
     ]
     return min(sets, key=len)
@@ -102,7 +107,9 @@ def unbounded_cycle(problem: MinCostInstance, solution: Solution, arc: int) -> U
     if way_back is None:
         return InputError(_TOO_MUCH_FLOW)
     cycle = [arc, *way_back]
-    return UnboundedError(f"the cost is unbounded: a cycle of {len(cycle)} arcs has negative cost and no capacity", cycle)
+    return UnboundedError(
+        f"the cost is unbounded: a cycle of {len(cycle)} arcs has negative cost and no capacity", cycle
+    )
 
 
 def bounded_capacities(problem: MaxFlowInstance) -> tuple[Array, int]:

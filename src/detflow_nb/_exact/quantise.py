@@ -39,7 +39,9 @@ def as_decimals(arrays: list[Array], limit: float) -> Scaled | None:
 
 
 def _fits(values: Floats, scale: float, limit: float) -> bool:
-    return _largest(values) * scale < min(limit, _DECIMAL_LIMIT) and bool((np.rint(values * scale) / scale == values).all())
+    return _largest(values) * scale < min(limit, _DECIMAL_LIMIT) and bool(
+        (np.rint(values * scale) / scale == values).all()
+    )
 
 
 def _largest(values: Array) -> float:

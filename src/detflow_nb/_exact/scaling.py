@@ -52,7 +52,9 @@ def _solve_cheap(network: Network, feasible: Array | None, engine: Engine, monit
     tail, head, cost, capacity, supply = network
     if feasible is None:
         if bit_length(capacity) <= engine.capacity_bits and bit_length(supply) <= engine.supply_bits:
-            small = Network(tail, head, cost, capacity.astype(np.int64, copy=False), supply.astype(np.int64, copy=False))
+            small = Network(
+                tail, head, cost, capacity.astype(np.int64, copy=False), supply.astype(np.int64, copy=False)
+            )
             flow, potential = engine.solve(small, monitor)
             return Solution(flow.astype(capacity.dtype, copy=False), potential)
         feasible = _most_feasible_flow(network, engine, monitor)

@@ -68,9 +68,10 @@ def cut(tree: LinkCut, node: int) -> None:
     links = tree.links
     a, b = links[node, END_A], links[node, END_B]
     _make_root(tree, node)
+    _access(tree, node)
     _splay(tree, a)
     _splay(tree, b)
-    # The edge is the root of the tree, and was alone on its path: each end heads a path that hangs from it.
+    # The edge is the root of the tree, and alone on its path: each end heads a path that hangs from it.
     links[a, PARENT] = links[b, PARENT] = 0
     links[node, REVERSED], tree.values[node, PENDING] = 0, 0.0
     links[node, END_A], links[0, END_A] = links[0, END_A], node

@@ -5,6 +5,7 @@ solve with a predictor, a corrector, and corrections for the arcs that still blo
 """
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -13,18 +14,18 @@ from detflow_nb._ipm.point import Point, potential
 from detflow_nb._laplacian.solver import LaplacianSolver
 from detflow_nb._model.arrays import Floats, Ids
 from detflow_nb._model.monitor import Monitor
-import os
-_ = lambda k,v: float(os.environ.get(k,v))
 
 # The share of a tree arc's slack that the solve's leftover may take.
-_PREDICTOR_TOLERANCE = _("TP",1.0)
-_CORRECTOR_TOLERANCE = _("TC",0.4)
-_TO_BOUND = _("FR",0.99)
-_CORRECTIONS = int(_("G",1))
-_LONG_ENOUGH = _("LE",0.8)
+_PREDICTOR_TOLERANCE = 1.0
+_CORRECTOR_TOLERANCE = 0.5
+# A step goes this share of the way to the first bound.
+_TO_BOUND = 0.99
+# A shorter step than this is worth one more solve, aimed at the arcs that block it.
+_LONG_ENOUGH = 0.8
 # Flows below this share of the largest capacity drown in the rounding error of the large ones.
-_NOISE = _("NO",2.0**-43)
-_DAMP=_("D",0.5)
+_NOISE = 2.0**-46
+# A step must lower Φ by this times √m. A short-step method would gain about √m.
+_LEAST_GAIN = 0.01
 
 
 class BatchStepper:
@@ -37,25 +38,40 @@ class BatchStepper:
         self._change = np.zeros(node_count)
 
     def step(self, gap: float, barrier: float, node_potential: Floats) -> tuple[float, float] | None:
-        """Take a step and return the new gap and barrier, or change nothing if it would not lower Φ."""
-        point, step, arc_count = self._point, self._step, len(self._tail)
-        mean = gap / (2 * arc_count)
+        """Take a step and return the new gap and barrier, or change nothing if none would lower Φ."""
+        arc_count = len(self._tail)
+        needed = potential(arc_count, gap, barrier) - _LEAST_GAIN * math.sqrt(arc_count)
+        for primal, dual in self._candidates(gap):
+            after = newton.preview(self._point, self._step, primal, dual)
+            if -math.inf < potential(arc_count, *after) < needed and np.abs(self._change).max() < 2.0**60:
+                newton.take(self._point, self._step, primal, dual)
+                node_potential += dual * self._change
+                return after
+        return None
+
+    def _candidates(self, gap: float) -> Iterator[tuple[float, float]]:
+        """Set a bold step and yield its lengths; then, if asked again, a cautious one."""
+        point, step, mean = self._point, self._step, gap / (2 * len(self._tail))
         self._prepare(mean)
         primal, dual = self._solve(_PREDICTOR_TOLERANCE, close=False)
         target = mean * min(newton.preview(point, step, primal, dual)[0] / gap, 1.0) ** 3
-        newton.aim_corrector(point, step, target, (primal * dual) ** _DAMP)
+        newton.aim_corrector(point, step, target, math.sqrt(primal * dual))
         primal, dual = self._solve(_CORRECTOR_TOLERANCE)
-        for _ in range(_CORRECTIONS):
-            if min(primal, dual) < _LONG_ENOUGH:
-                newton.aim_outliers(point, step, target, min(1.0, 1.3 * primal + 0.2), min(1.0, 1.3 * dual + 0.2))
-                primal, dual = self._solve(_CORRECTOR_TOLERANCE)
-        after = newton.preview(point, step, primal, dual)
-        if os.environ.get("V"): print(f"{mean:.2e} {target/mean:.3f} {primal:.3f} {dual:.3f}")
-        if not -math.inf < potential(arc_count, *after) < potential(arc_count, gap, barrier) - 0.01 * math.sqrt(arc_count):
-            return None
-        newton.take(point, step, primal, dual)
-        node_potential += dual * self._change
-        return after
+        yield (primal, dual) if min(primal, dual) >= _LONG_ENOUGH else self._unblock(target, primal, dual)
+        step.lower_target[:] = step.upper_target[:] = mean / 2
+        length = min(self._solve(_CORRECTOR_TOLERANCE / 10))
+        yield 0.9 * length, 0.9 * length
+
+    def _unblock(self, target: float, primal: float, dual: float) -> tuple[float, float]:
+        """Aim again at the products that block a longer step, and go back if that does not help."""
+        step = self._step
+        saved = step.lower_target.astype(np.float32), step.upper_target.astype(np.float32), self._change.copy()
+        newton.aim_outliers(self._point, step, target, min(1.0, 1.3 * primal + 0.2), min(1.0, 1.3 * dual + 0.2))
+        lengths = self._solve(_CORRECTOR_TOLERANCE)
+        if sum(lengths) >= primal + dual:
+            return lengths
+        step.lower_target[:], step.upper_target[:], self._change[:] = saved
+        return self._solve(_CORRECTOR_TOLERANCE)
 
     def _prepare(self, mean: float) -> None:
         newton.weigh(self._point, self._step)
@@ -74,5 +90,8 @@ class BatchStepper:
         solver.solve(load, self._change, self._slack, tolerance)
         newton.subtract_drops(self._tail, self._head, step, self._change)
         if close:
-            newton.close_along_tree(point, step, solver.tree, solver.leftover, self._noise)
+            # The solver's own leftover misses the rounding error of the heaviest arcs' moves.
+            load[:] = 0.0
+            newton.add_outflow(self._tail, self._head, step.move, load)
+            newton.close_along_tree(point, step, solver.tree, load, self._noise)
         return newton.reach(point, step, _TO_BOUND)

@@ -60,17 +60,16 @@ def subtract_drops(tail: Ids, head: Ids, step: Step, change: Floats) -> None:
 
 @inner
 def close_along_tree(point: Point, step: Step, tree: Forest, leftover: Floats, noise: float) -> None:
-    """Make the move a circulation. Targets shift to match, so that z - s stays a reduced cost."""
+    """Make the move a circulation. Targets shift to match, so that Δz and Δs stay as they were."""
     for node in tree.upward:
+        leftover[tree.parent[node]] += leftover[node]
         arc = tree.dart[node] >> 1
         amount = leftover[node] if tree.dart[node] & 1 else -leftover[node]
         if abs(amount) < noise and abs(amount) > 0.1 * min(point.below[arc], point.above[arc]):
             continue  # Rounding error must not block an arc that is all but at its bound.
         step.move[arc] += amount
-        if point.below[arc] <= point.above[arc]:
-            step.lower_target[arc] += point.below[arc] * amount / step.weight[arc]
-        else:
-            step.upper_target[arc] -= point.above[arc] * amount / step.weight[arc]
+        step.lower_target[arc] += amount * point.lower_price[arc]
+        step.upper_target[arc] -= amount * point.upper_price[arc]
 
 
 @inner

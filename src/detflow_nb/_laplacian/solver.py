@@ -33,7 +33,9 @@ class LaplacianSolver:
         self._weights = np.empty(len(other) + ground)
         self._matrix = Laplacian(start, other, self._weights[: len(other)], self._weights[len(other) :])
         room = 3 * len(other) + ground
-        self._factor = Factor(np.zeros(node_count, np.int64), np.empty(room, np.uint32), np.empty(room), np.empty(ground))
+        self._factor = Factor(
+            np.zeros(node_count, np.int64), np.empty(room, np.uint32), np.empty(room), np.empty(ground)
+        )
         self._fill = new_fill(ground, len(other))
         self._direction, self._scratch = np.zeros(node_count), np.zeros(node_count)
         self.leftover = np.zeros(node_count)  # What each node sends to its parent in `tree`.

@@ -21,7 +21,9 @@ def check_min_cost(problem: MinCostInstance, flow: Array, potential: Array) -> t
     """Check the bounds and the reduced costs. Returns the flow's cost, and the supply that it leaves unmet."""
     tail, head, cost, capacity, supply, lower = problem
     lower = capacity[:0] if lower is None else lower
-    (fault, arc, total, magnitude), net = _run(_priced_arcs, len(supply), tail, head, cost, lower, capacity, flow, potential)
+    (fault, arc, total, magnitude), net = _run(
+        _priced_arcs, len(supply), tail, head, cost, lower, capacity, flow, potential
+    )
     _raise_for(fault, arc, flow, "its reduced cost says that it should be at a bound")
     if magnitude >= _SAFE:
         used = np.flatnonzero(flow)

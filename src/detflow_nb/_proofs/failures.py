@@ -19,7 +19,9 @@ def shortfall(problem: MinCostInstance, nodes: Ints) -> tuple[Fraction, Fraction
     best = Fraction(-1), Fraction(1)
     for sign, outward, inward in ((1, leaving, entering), (-1, entering, leaving)):
         if not (capacity[outward] == infinity(capacity)).any():
-            terms = np.concatenate((sign * supply[inside], -capacity[outward], [] if lower is None else lower[inward]), dtype=object)
+            terms = np.concatenate(
+                (sign * supply[inside], -capacity[outward], [] if lower is None else lower[inward]), dtype=object
+            )
             best = max(best, (_total(terms), _total(np.abs(terms))))
     return best
 

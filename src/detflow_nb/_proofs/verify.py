@@ -72,7 +72,9 @@ def _prove_cheapest(problem: MinCostInstance, flow: Array, tolerance: float) -> 
         if int(np.abs(cost).max(initial=0)) * node_count >= EXACT_LIMIT:
             raise InputError("a bare flow can be checked only where nodes times the largest |cost| is below 2^62")
         margin = np.zeros_like(cost)
-        exact.check_balance(exact.check_min_cost(problem._replace(cost=margin), flow, np.zeros(node_count, np.int64))[1])
+        exact.check_balance(
+            exact.check_min_cost(problem._replace(cost=margin), flow, np.zeros(node_count, np.int64))[1]
+        )
         forward, backward = flow < problem.capacity, flow > (0 if problem.lower is None else problem.lower)
     length = np.concatenate(((margin + cost)[forward], (margin - cost)[backward]))
     ends = np.concatenate((tail[forward], head[backward])), np.concatenate((head[forward], tail[backward]))
@@ -117,7 +119,11 @@ def _source_side(problem: MaxFlowInstance, forward: Array, backward: Array) -> A
 
 
 def _floating(problem: MinCostInstance) -> MinCostInstance:
-    capacity = problem.capacity if problem.capacity.dtype.kind == "f" else np.where(problem.capacity == INF, np.inf, problem.capacity)
+    capacity = (
+        problem.capacity
+        if problem.capacity.dtype.kind == "f"
+        else np.where(problem.capacity == INF, np.inf, problem.capacity)
+    )
     return problem._replace(cost=problem.cost.astype(np.float64), capacity=capacity)
 
 
