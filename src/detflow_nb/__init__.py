@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 _HOMES = {
+    "_chain.dynamic_tree": ("DynamicLowStretchTree",),
     "_dimacs.reader": ("read_dimacs",),
     "_dimacs.writer": ("write_dimacs",),
     "_flows": ("max_flow", "min_cost_flow", "solve"),

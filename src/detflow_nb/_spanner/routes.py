@@ -1,0 +1,154 @@
+"""The dynamic spanner's state: the route of every edge, in a pool that its levels fill and empty as a stack.
+
+Each pool slot is also in a list of the uses of its dart's edge, so an update finds the routes that it breaks in
+time proportional to the congestion of the edges that it touches.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from detflow_nb._graph.paths import Paths
+from detflow_nb._jit import inner, kernel
+from detflow_nb._model.arrays import Ids, Ints, Mask
+
+#: In place of a route's size: the edge is in the spanner H.
+KEPT = -1
+# Columns of `pool`, of `undo`, and entries of `top`.
+DART, OWNER, NEXT_USE = range(3)
+EDGE, OLD_FIRST, OLD_SIZE = range(3)
+POOL, UNDO = range(2)
+
+
+class Routes(NamedTuple):
+    end: Ints  # By dart: any vertex labels >= 0, and -1 where the edge is absent.
+    first: Ints
+    size: Ints
+    last_use: Ids  # A pool slot, or -1.
+    seen: Mask  # All False between kernels.
+    pool: Ids
+    undo: Ints  # The routes that higher levels replaced.
+    top: Ints
+
+
+class Damage(NamedTuple):
+    """The broken edges. Edge j's segments 3j, 3j + 1, 3j + 2 are its intact walk a → â, itself, and b̂ → b."""
+
+    edges: Ids
+    segments: Paths
+    end: Ints  # The graph J, by dart: â and b̂.
+
+
+@kernel
+def roll_back(routes: Routes, pool_top: int, undo_top: int) -> Ids:
+    """Empty the levels above these marks. Returns the edges whose route changed."""
+    for slot in range(routes.top[POOL] - 1, pool_top - 1, -1):
+        routes.last_use[routes.pool[slot, DART] >> 1] = routes.pool[slot, NEXT_USE]
+    edges = np.empty(routes.top[UNDO] - undo_top, np.int32)
+    for record in range(routes.top[UNDO] - 1, undo_top - 1, -1):
+        edge = edges[record - undo_top] = routes.undo[record, EDGE]
+        routes.first[edge], routes.size[edge] = routes.undo[record, OLD_FIRST], routes.undo[record, OLD_SIZE]
+    routes.top[POOL], routes.top[UNDO] = pool_top, undo_top
+    return edges
+
+
+@kernel
+def find_damage(routes: Routes, touched: Ids, suspects: Ids) -> Damage:
+    """The edges whose route is broken, among the touched ones and those that use them. `suspects` is scratch."""
+    count = 0
+    for edge in touched:
+        count = _suspect(routes, edge, suspects, count)
+        slot = routes.last_use[edge]
+        while slot >= 0:
+            count = _suspect(routes, routes.pool[slot, OWNER], suspects, count)
+            slot = routes.pool[slot, NEXT_USE]
+    room = 0
+    for edge in suspects[:count]:
+        routes.seen[edge] = False
+        room += routes.size[edge] + 1
+    edges, end = np.empty(count, np.int32), np.empty(2 * count, np.int64)
+    start, darts = np.zeros(3 * count + 1, np.int64), np.empty(room, np.int32)
+    broken = 0
+    for edge in suspects[:count]:
+        route = routes.pool[routes.first[edge] : routes.first[edge] + routes.size[edge], DART]
+        before, end[2 * broken] = _intact(routes.end, route, routes.end[2 * edge], 0)
+        after, end[2 * broken + 1] = _intact(routes.end, route[before:], routes.end[2 * edge + 1], 1)
+        if before < len(route) or end[2 * broken] != end[2 * broken + 1]:
+            edges[broken], place = edge, start[3 * broken]
+            for offset in range(before):
+                darts[place + offset] = route[offset]
+            darts[place + before] = 2 * edge
+            for offset in range(after):
+                darts[place + before + 1 + offset] = route[len(route) - after + offset]
+            start[3 * broken + 1], start[3 * broken + 2] = place + before, place + before + 1
+            start[3 * broken + 3] = place + before + 1 + after
+            broken += 1
+    return Damage(edges[:broken], Paths(start[: 3 * broken + 1], darts), end[: 2 * broken])
+
+
+@inner
+def _suspect(routes: Routes, edge: int, suspects: Ids, count: int) -> int:
+    if routes.seen[edge] or routes.size[edge] == KEPT or routes.end[2 * edge] < 0:
+        return count
+    routes.seen[edge], suspects[count] = True, edge
+    return count + 1
+
+
+@inner
+def _intact(end: Ints, route: Ids, vertex: int, backward: int) -> tuple[int, int]:
+    """How many darts of the route still form a walk from the vertex at one of its ends, and where that stops."""
+    for count in range(len(route)):
+        dart = route[len(route) - 1 - count if backward else count] ^ backward
+        if end[dart] != vertex:
+            return count, vertex
+        vertex = end[dart ^ 1]
+    return len(route), vertex
+
+
+@kernel
+def detours(paths: Paths, kept: Mask) -> Paths:
+    """Each broken edge's new route, in segments: a → â, then â → a, the edge, b → b̂ for each step in J̃, then b̂ → b."""
+    start = np.zeros(len(kept) + 1, np.int64)
+    darts = np.empty(3 * len(paths.dart) + 2 * len(kept), np.int32)
+    size = 0
+    for edge in range(len(kept)):
+        if not kept[edge]:
+            darts[size] = 6 * edge
+            for step in paths.dart[paths.start[edge] : paths.start[edge + 1]]:
+                base = 6 * (step >> 1)
+                for part in (base + 4, base + 3, base) if step & 1 else (base + 1, base + 2, base + 5):
+                    size += 1
+                    darts[size] = part
+            darts[size + 1] = 6 * edge + 4
+            size += 2
+        start[edge + 1] = size
+    return Paths(start, darts)
+
+
+@inner
+def install(routes: Routes, edges: Ids, kept: Mask, paths: Paths) -> None:
+    """Push a level: the kept edges join H, and the others take their new paths."""
+    for place, edge in enumerate(edges):
+        record = routes.undo[routes.top[UNDO]]
+        record[EDGE], record[OLD_FIRST], record[OLD_SIZE] = edge, routes.first[edge], routes.size[edge]
+        routes.top[UNDO] += 1
+        routes.first[edge] = routes.top[POOL]
+        routes.size[edge] = KEPT if kept[place] else paths.start[place + 1] - paths.start[place]
+        for dart in paths.dart[paths.start[place] : paths.start[place + 1]]:
+            slot = routes.pool[routes.top[POOL]]
+            slot[DART], slot[OWNER], slot[NEXT_USE] = dart, edge, routes.last_use[dart >> 1]
+            routes.last_use[dart >> 1] = routes.top[POOL]
+            routes.top[POOL] += 1
+
+
+@kernel
+def distinct(edges: Ids, seen: Mask) -> Ids:
+    """The edges without repeats, in order of appearance."""
+    once, count = np.empty(len(edges), np.int32), 0
+    for edge in edges:
+        once[count] = edge
+        count += not seen[edge]
+        seen[edge] = True
+    for edge in once[:count]:
+        seen[edge] = False
+    return once[:count]
