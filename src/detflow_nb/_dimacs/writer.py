@@ -10,6 +10,7 @@ from detflow_nb._dimacs.formatter import format_lines
 from detflow_nb._dimacs.targets import Target, write_chunks
 from detflow_nb._model.arrays import INF, MAX_SIZE, Array, Ints, Mask
 from detflow_nb._model.errors import InputError
+from detflow_nb._model.monitor import safe_interrupts
 from detflow_nb._model.problems import MaxFlowProblem, MinCostProblem, Problem
 from detflow_nb._model.validation import arc_ends, finite_vector, integer, is_infinite, number_vector, refuse
 
@@ -31,7 +32,8 @@ def write_dimacs(problem: Problem, target: Target, *, kind: str | None = None) -
         chunks = (_assignment_chunks if kind == "asn" else _min_chunks)(*_min_cost_columns(problem))
     else:
         raise InputError(f"problem must be a MinCostProblem or a MaxFlowProblem, not {type(problem).__name__}")
-    write_chunks(target, chunks)
+    with safe_interrupts():
+        write_chunks(target, chunks)
 
 
 def _min_cost_columns(problem: MinCostProblem) -> tuple[Ints, Ints, Array, Array, Array, Array]:
@@ -44,7 +46,7 @@ def _min_cost_columns(problem: MinCostProblem) -> tuple[Ints, Ints, Array, Array
 
 
 def _capacity(given: Any, lower: Array) -> Array:
-    capacity = number_vector("capacity", INF if given is None else given, len(lower))
+    capacity = number_vector("capacity", INF if given is None else given, len(lower), saturate=True)
     refuse("capacity", capacity, capacity < lower, "it must be at least the lower bound")
     return capacity
 

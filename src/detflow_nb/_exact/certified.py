@@ -5,7 +5,7 @@ from typing import NamedTuple
 from detflow_nb._exact import integers
 from detflow_nb._exact.integers import SolveNetwork
 from detflow_nb._graph.network import Solution
-from detflow_nb._model.arrays import Array, Ints
+from detflow_nb._model.arrays import Ints
 from detflow_nb._model.errors import InfeasibleError, UnboundedError
 from detflow_nb._model.instances import MinCostInstance
 from detflow_nb._proofs import exact
@@ -17,7 +17,6 @@ class Outcome(NamedTuple):
 
     solution: Solution
     cost: int
-    unmet: Array
     stranded: Ints | None  # The proof that no flow meets more, where any supply is unmet.
     error: Exception | None
 
@@ -36,12 +35,14 @@ def certified_min_cost(problem: MinCostInstance, solve: SolveNetwork) -> Outcome
     stranded = integers.stranded_nodes(problem, solution.flow, unmet) if unmet.any() else None
     if stranded is not None:
         check_infeasible(problem, stranded)
-    return Outcome(solution, cost, unmet, stranded, error)
+    return Outcome(solution, cost, stranded, error)
 
 
 def infeasible(problem: MinCostInstance, nodes: Ints) -> InfeasibleError:
     total = sum(problem.supply.tolist())
-    if abs(total) > (1e-9 * sum(map(abs, problem.supply.tolist())) if problem.supply.dtype.kind == "f" else 0):
+    # A float sum that is nearly 0 is the cause only if the proof says so.
+    noise = 1e-5 * sum(map(abs, problem.supply.tolist())) if problem.supply.dtype.kind == "f" else 0
+    if abs(total) > noise or len(nodes) == len(problem.supply):
         return InfeasibleError(f"no flow exists: the supplies sum to {total}, not 0", nodes)
     count = "1 node" if len(nodes) == 1 else f"{len(nodes)} nodes"
     return InfeasibleError(f"no flow exists: the arcs around a set of {count} cannot carry its supply or demand", nodes)

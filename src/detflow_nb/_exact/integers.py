@@ -17,8 +17,10 @@ from detflow_nb._model.instances import MaxFlowInstance, MinCostInstance, infini
 
 SolveNetwork = Callable[[Network], Solution]
 
+# A file has no types: its reader takes a column of whole numbers for integers, however they are written.
+_OR_FLOATS = "or use floats (in a file, a column is read as floats if it holds a fraction or a number such as 1e30)"
 _TOO_MUCH_FLOW = (
-    "the optimum needs a flow of 2^62 or more, beyond exact int64 results; scale capacity down or pass floats"
+    f"the answer needs a flow of 2^62 or more, beyond exact int64 results; scale capacity down, {_OR_FLOATS}"
 )
 
 
@@ -36,11 +38,11 @@ def check_limits(problem: MinCostInstance) -> None:
         arc = int(np.abs(cost).argmax())
         raise InputError(
             f"cost[{arc}] is {cost[arc]}, but {len(supply)} nodes times the largest |cost| must be below 2^62; "
-            "scale the costs down or pass floats"
+            f"scale the costs down, {_OR_FLOATS}"
         )
     total = max(exact_sum(np.maximum(supply, 0)), -exact_sum(np.minimum(supply, 0)))
     if total >= EXACT_LIMIT:
-        raise InputError(f"supply totals {total}, but it must be below 2^62; scale it down or pass floats")
+        raise InputError(f"supply totals {total}, but it must be below 2^62; scale it down, {_OR_FLOATS}")
 
 
 def solve_min_cost(problem: MinCostInstance, solve: SolveNetwork) -> tuple[Solution, int | None]:

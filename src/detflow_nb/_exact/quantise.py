@@ -4,13 +4,16 @@ Short decimals become exact integers. Other floats are rounded to the finest pow
 where that is too coarse, kept exact as Python integers: every float is a whole multiple of some power of two.
 """
 
+import contextlib
 import math
+from collections.abc import Iterator
 from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 
-from detflow_nb._model.arrays import INF, Array, Floats
+from detflow_nb._model.arrays import EXACT_LIMIT, INF, Array, Floats, Ints
+from detflow_nb._model.errors import InputError
 
 _MOST_DECIMALS = 12
 # Below this, value * 10^k is near enough to a whole number for rounding to find it.
@@ -26,47 +29,51 @@ class Scaled(NamedTuple):
     is_exact: bool
 
 
-def as_decimals(arrays: list[Array], limit: float) -> Scaled | None:
+def as_decimals(arrays: list[Floats], limit: float) -> Scaled | None:
     """The arrays as short decimals whose digits, read as integers, stay below `limit`; or None."""
-    if arrays[0].dtype.kind == "i":
-        return Scaled(arrays, Fraction(1), True) if all(_largest(a) < limit for a in arrays) else None
     samples = np.concatenate([values[:: 1 + len(values) // _SAMPLE] for values in arrays])
     for decimals in range(_MOST_DECIMALS + 1):
         scale = 10.0**decimals
-        if _fits(samples, scale, limit) and all(_fits(values, scale, limit) for values in arrays):
-            return Scaled([_to_int64(np.rint(a * scale)) for a in arrays], Fraction(1, 10**decimals), True)
+        if all(_fits(values, scale, limit) for values in (samples, *arrays)):
+            return Scaled([to_int64(np.rint(values * scale)) for values in arrays], Fraction(1, 10**decimals), True)
     return None
 
 
 def _fits(values: Floats, scale: float, limit: float) -> bool:
-    return _largest(values) * scale < min(limit, _DECIMAL_LIMIT) and bool(
-        (np.rint(values * scale) / scale == values).all()
-    )
+    largest = np.abs(values).max(initial=0, where=values != np.inf)
+    return largest * scale < min(limit, _DECIMAL_LIMIT) and bool((np.rint(values * scale) / scale == values).all())
 
 
-def _largest(values: Array) -> float:
-    """The largest finite magnitude."""
-    finite = values != (INF if values.dtype.kind == "i" else np.inf)
-    return float(np.abs(values).max(initial=0, where=finite))
+def binary_exponent(largest: float, bits: int) -> int:
+    """The exponent of the finest binary unit in which `largest` stays below 2^bits."""
+    return math.frexp(largest)[1] - bits
 
 
-def rounded_down(arrays: list[Floats], largest: float, bits: int) -> Scaled:
-    """The arrays in the finest binary unit that keeps `largest` below 2^bits. Larger entries become infinite."""
-    exponent = math.frexp(largest)[1] - bits
-    with np.errstate(over="ignore"):
-        return Scaled([_to_int64(np.floor(np.ldexp(a, -exponent))) for a in arrays], Fraction(2) ** exponent, False)
+def in_units(values: Floats, exponent: int) -> Floats:
+    """values / 2^exponent. A product is several times faster than `ldexp`."""
+    return values * 2.0**-exponent if abs(exponent) < 1000 else np.ldexp(values, -exponent)
 
 
-def _to_int64(values: Floats) -> Array:
-    unbounded = values >= 2.0**62
-    return np.where(unbounded, INF, np.where(unbounded, 0, values).astype(np.int64))
+def rounded_down(values: Floats, exponent: int) -> Ints:
+    scaled = in_units(values, exponent)
+    if exponent > 0:
+        scaled[(scaled == 0) & (values < 0)] = -1  # It underflowed.
+    return to_int64(np.floor(scaled, out=scaled))
+
+
+def to_int64(whole: Floats) -> Ints:
+    """Entries of 2^62 or more become INF."""
+    if whole.max(initial=0) < EXACT_LIMIT:
+        return whole.astype(np.int64)
+    integers = np.full(len(whole), INF)
+    np.copyto(integers, whole, "unsafe", where=whole < EXACT_LIMIT)
+    return integers
 
 
 def as_wide_integers(arrays: list[Array]) -> Scaled:
     """The arrays exactly, as Python integers."""
     if arrays[0].dtype.kind == "i":
-        wide = [np.where(values == INF, np.inf, values.astype(object)) for values in arrays]
-        return Scaled(wide, Fraction(1), True)
+        return Scaled([np.where(values == INF, np.inf, values.astype(object)) for values in arrays], Fraction(1), True)
     parts = [np.frexp(np.where(np.isinf(values), 0.0, values)) for values in arrays]
     least = min(int(exponent.min(initial=1024, where=mantissa != 0)) for mantissa, exponent in parts)
     wide = []
@@ -77,7 +84,18 @@ def as_wide_integers(arrays: list[Array]) -> Scaled:
 
 
 def to_floats(values: Array, unit: Fraction) -> Floats:
-    """values * unit, correctly rounded where that is cheap. OverflowError if a result is beyond float64."""
+    """values * unit, correctly rounded where that is cheap."""
     if values.dtype.kind == "i" and unit.numerator == 1 and unit.denominator < 2**1000:
         return values / float(unit.denominator)
-    return (values.astype(object) * unit.numerator / unit.denominator).astype(np.float64)
+    with within_float64():
+        return (values.astype(object) * unit.numerator / unit.denominator).astype(np.float64)
+
+
+@contextlib.contextmanager
+def within_float64() -> Iterator[None]:
+    """For arithmetic on an answer, which may not overflow."""
+    try:
+        with np.errstate(over="raise"):
+            yield
+    except (OverflowError, FloatingPointError):
+        raise InputError("the answer is too large for float64; scale the costs or the amounts down") from None

@@ -50,11 +50,12 @@ def min_cost_instance(problem: MinCostProblem) -> MinCostInstance:
     supply = None if problem.supply is None else finite_vector("supply", problem.supply)
     tail, head, node_count = arc_ends(problem.tail, problem.head, None if supply is None else len(supply))
     cost = finite_vector("cost", problem.cost, len(tail))
-    capacity = _capacity(problem.capacity, len(tail))
     supply = np.zeros(node_count, np.int64) if supply is None else supply
     lower = None if problem.lower is None else finite_vector("lower", problem.lower, len(tail))
-    if any(values is not None and values.dtype.kind == "f" for values in (capacity, supply, lower)):
-        capacity, supply = _as_float(capacity), supply.astype(np.float64, copy=False)
+    is_float = any(values is not None and values.dtype.kind == "f" for values in (supply, lower))
+    capacity = _capacity(problem.capacity, len(tail), is_float)
+    if is_float or capacity.dtype.kind == "f":
+        capacity, supply = float_capacity(capacity), supply.astype(np.float64, copy=False)
         lower = None if lower is None else lower.astype(np.float64, copy=False)
     if lower is not None and lower.any():
         refuse("capacity", capacity, capacity < lower, "it must be at least the arc's lower bound")
@@ -85,24 +86,25 @@ def infinity(values: Array) -> Any:
 
 def rounding_level(*given: Any) -> float:
     """The relative imbalance that rounding can explain in data of these types."""
-    types = [getattr(values, "dtype", None) for values in given]
-    coarse = [np.finfo(kind).eps for kind in types if isinstance(kind, np.dtype) and kind.kind == "f"]
+    types = [np.asarray(values).dtype for values in given]
+    coarse = [np.finfo(kind).eps for kind in types if kind.kind == "f"]
     return max(2.0**-44, 4 * float(max(coarse, default=0)))
 
 
-def _capacity(given: Any, arc_count: int) -> Array:
+def _capacity(given: Any, arc_count: int, is_float: bool = False) -> Array:
     if given is None:
-        return np.full(arc_count, INF)
-    capacity = number_vector("capacity", given, arc_count)
-    if capacity.dtype.kind == "f" and (unbounded := is_infinite(capacity) & (capacity > 0)).any():
+        return np.full(arc_count, np.inf if is_float else INF)
+    capacity = number_vector("capacity", given, arc_count, saturate=not is_float)
+    if capacity.dtype.kind == "f" and capacity.max(initial=0) >= float(INF):
+        unbounded = is_infinite(capacity) & (capacity > 0)
         finite = np.where(unbounded, 0.0, capacity)
-        if (finite == np.floor(finite)).all() and np.abs(finite).max() < EXACT_LIMIT:
+        if not is_float and (finite == np.floor(finite)).all() and np.abs(finite).max() < EXACT_LIMIT:
             return np.where(unbounded, INF, finite.astype(np.int64))  # Only infinity made these floats.
         return np.where(unbounded, np.inf, capacity)
     return capacity
 
 
-def _as_float(capacity: Array) -> Array:
+def float_capacity(capacity: Array) -> Array:
     return capacity if capacity.dtype.kind == "f" else np.where(capacity == INF, np.inf, capacity)
 
 

@@ -4,6 +4,8 @@ import math
 import numbers
 import operator
 import os
+import sys
+from collections.abc import Callable
 from decimal import Decimal
 from typing import Any
 
@@ -15,6 +17,7 @@ from detflow_nb._model.errors import InputError
 # Lower estimates of a solve's peak memory: a size that fails them cannot be solved by any method.
 _BYTES_A_NODE = 100
 _BYTES_AN_ARC = 100
+_BEYOND_INT64 = "integers must fit in int64; pass floats"
 
 
 def check_size(node_count: int, arc_count: int) -> None:
@@ -42,44 +45,55 @@ def refuse(name: str, values: Array, bad: Mask, rule: str) -> None:
         raise InputError(f"{name}{place} is {values[index]}, but {rule}")
 
 
-def number_array(name: str, values: Any) -> Array:
-    """An int64 or float64 array of any shape, without NaN. It may share memory with `values`."""
+def number_array(name: str, values: Any, *, saturate: bool = False) -> Array:
+    """An int64 or float64 array of any shape, without NaN. It may share memory with `values`.
+
+    With `saturate`, integers above int64, and inf among integers, become INF.
+    """
     if np.ma.is_masked(values):
         raise InputError(f"{name} has masked entries")
     try:
         array = np.asarray(values)
     except (ValueError, TypeError) as error:
         raise InputError(f"{name} is not an array of numbers: {error}") from None
-    if array.dtype.kind == "f" and isinstance(values, list | tuple) and (np.abs(array) >= 2.0**53).any():
+    if array.dtype.kind == "f" and isinstance(values, list | tuple) and (np.abs(array) >= np.float64(2**53)).any():
         array = np.array(values, object)  # NumPy would round large integers that stand beside inf.
     if array.dtype.kind == "O":
-        array = _from_objects(name, array)
+        array = _from_objects(name, array, saturate)
     if array.dtype.kind == "u":
-        refuse(name, array, array > np.uint64(INF), "integers must fit in int64")
+        array = np.minimum(array, np.uint64(INF)) if saturate else array
+        refuse(name, array, array > np.uint64(INF), _BEYOND_INT64)
     if array.dtype.kind in "biu" or array.size == 0:
         return array.astype(np.int64, copy=False)
     if array.dtype.kind != "f":
         raise InputError(f"{name} must hold real numbers, not {array.dtype}")
+    if array.itemsize > 8:
+        refuse(name, array, np.isfinite(array) & (np.abs(array) > sys.float_info.max), "it must fit in float64")
     array = array.astype(np.float64, copy=False)
     refuse(name, array, np.isnan(array), "it must be a number")
     return array
 
 
-def _from_objects(name: str, array: Array) -> Array:
-    items = array.ravel().tolist()
-    real = np.array([isinstance(item, numbers.Real | Decimal) for item in items], bool)
-    refuse(name, array, ~real.reshape(array.shape), "it must be a real number")
-    whole = [isinstance(item, numbers.Integral) for item in items]
-    large = np.array([is_whole and abs(int(item)) > INF for item, is_whole in zip(items, whole, strict=True)], bool)
-    refuse(name, array, large.reshape(array.shape), "integers must fit in int64")
-    if any(whole) and all(is_whole or abs(item) == math.inf for item, is_whole in zip(items, whole, strict=True)):
+def _from_objects(name: str, array: Array, saturate: bool) -> Array:
+    items = [item.item() if isinstance(item, np.generic) else item for item in array.flat]
+
+    def refuse_items(is_bad: Callable[[Any], bool], rule: str) -> None:
+        refuse(name, array, np.array([is_bad(item) for item in items], bool).reshape(array.shape), rule)
+
+    refuse_items(lambda item: not isinstance(item, numbers.Real | Decimal), "it must be a real number")
+    refuse_items(lambda item: item.is_nan() if isinstance(item, Decimal) else item != item, "it must be a number")
+    finite = [item for item in items if abs(item) != math.inf]
+    may_be_whole = len(finite) == len(items) or (saturate and len(finite) > 0)
+    if may_be_whole and all(isinstance(item, numbers.Integral) for item in finite):
+        refuse_items(lambda item: INF < abs(item) < math.inf and not (saturate and item > 0), _BEYOND_INT64)
         return np.array([int(max(-INF, min(INF, item))) for item in items], np.int64).reshape(array.shape)
+    refuse_items(lambda item: sys.float_info.max < abs(item) < math.inf, "it must fit in float64")
     return array.astype(np.float64)
 
 
-def number_vector(name: str, values: Any, size: int | None = None) -> Array:
+def number_vector(name: str, values: Any, size: int | None = None, *, saturate: bool = False) -> Array:
     """A contiguous vector. Where `size` is given it is checked, and a scalar stands for that many copies."""
-    array = number_array(name, values)
+    array = number_array(name, values, saturate=saturate)
     if array.ndim == 0 and size is not None:
         return np.full(size, array)
     if array.ndim != 1:
@@ -126,6 +140,8 @@ def integer(name: str, value: Any, least: int = 0, most: int = INF) -> int:
 
 def real(name: str, value: Any, least: float = 0.0, most: float = math.inf, *, strict: bool = False) -> float:
     """A Python float in [least, most], or above `least` where `strict`."""
+    if isinstance(value, int) and abs(value) > sys.float_info.max:
+        value = math.inf if value > 0 else -math.inf
     if not isinstance(value, numbers.Real) or not least <= float(value) <= most or (strict and value == least):
         rule = f"{'above' if strict else 'at least'} {least:g}" + (f" and at most {most:g}" if most < 1e300 else "")
         raise InputError(f"{name} is {value!r}, but it must be a number {rule}")

@@ -9,29 +9,30 @@ from detflow_nb._model.errors import VerificationError
 from detflow_nb._model.instances import MaxFlowInstance, MinCostInstance, infinity
 
 
-def shortfall(problem: MinCostInstance, nodes: Ints) -> tuple[Fraction, Fraction]:
-    """How far the set's supply is outside what its arcs allow (positive if it is), and the size of the terms."""
+def is_stranded(problem: MinCostInstance, nodes: Ints, level: float = 0.0) -> bool:
+    """Whether the set's supply is outside what its arcs allow, by more than `level` times the size of the terms."""
     tail, head, _, capacity, supply, lower = problem
     _check_range("node", nodes, len(supply))
     inside = np.zeros(len(supply), np.bool_)
     inside[nodes] = True
     leaving, entering = inside[tail] & ~inside[head], ~inside[tail] & inside[head]
-    best = Fraction(-1), Fraction(1)
     for sign, outward, inward in ((1, leaving, entering), (-1, entering, leaving)):
         if not (capacity[outward] == infinity(capacity)).any():
             terms = np.concatenate(
                 (sign * supply[inside], -capacity[outward], [] if lower is None else lower[inward]), dtype=object
             )
-            best = max(best, (_total(terms), _total(np.abs(terms))))
-    return best
+            if _total(terms) > Fraction(level) * _total(np.abs(terms)):
+                return True
+    return False
 
 
-def check_infeasible(problem: MinCostInstance, nodes: Ints) -> None:
-    if shortfall(problem, nodes)[0] <= 0:
+def check_infeasible(problem: MinCostInstance, nodes: Ints, level: float = 0.0) -> None:
+    if not is_stranded(problem, nodes, level):
         raise VerificationError("the arcs of this set of nodes can carry its supply")
 
 
 def check_unbounded(problem: MinCostInstance | MaxFlowInstance, arcs: Ints) -> None:
+    """A cycle shows that there is no cheapest flow, but not that there is any flow."""
     _check_range("arc", arcs, len(problem.tail))
     tail, head = problem.tail[arcs], problem.head[arcs]
     if not len(arcs) or (head[:-1] != tail[1:]).any():

@@ -1,25 +1,30 @@
-"""The public check of an answer."""
+"""The public check of an answer: O(n + m) with its proof, and O(n m) at worst where the proof must be searched."""
 
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from detflow_nb._model.arrays import EXACT_LIMIT, INF, Array
+from detflow_nb._model.arrays import Array, Mask
 from detflow_nb._model.errors import InfeasibleError, InputError, UnboundedError, VerificationError
 from detflow_nb._model.instances import (
     MaxFlowInstance,
     MinCostInstance,
+    float_capacity,
     max_flow_instance,
     min_cost_instance,
     rounding_level,
 )
+from detflow_nb._model.monitor import safe_interrupts
 from detflow_nb._model.problems import MaxFlowProblem, MinCostProblem, Problem
 from detflow_nb._model.results import MaxFlowResult, MinCostResult, Result
 from detflow_nb._model.validation import finite_vector, real
 from detflow_nb._proofs import approximate, exact
-from detflow_nb._proofs.distances import residual_distances
+from detflow_nb._proofs.distances import check_no_negative_cycle, residual_distances, rounded_up
 from detflow_nb._proofs.failures import check_infeasible, check_unbounded
+
+_NUMBER = int | float | np.integer | np.floating
+_UNDERFLOW = float(np.finfo(float).tiny)  # Products below this have lost digits.
 
 
 def verify(
@@ -29,20 +34,25 @@ def verify(
 
     The answer is a result, an error with its proof, or a bare flow, for which the proof is searched here.
     Integer answers to integer problems are checked exactly, and all others to the relative `tolerance`.
+
+    The cycle of an `UnboundedError` proves that no flow is cheapest: the problem is unbounded if it is feasible.
+    It does not prove feasibility, though `solve` establishes that too before it raises the error.
     """
     if not isinstance(problem, MinCostProblem | MaxFlowProblem):
         raise InputError(f"problem must be a MinCostProblem or a MaxFlowProblem, not {type(problem).__name__}")
     tolerance = real("tolerance", tolerance)
-    if isinstance(problem, MaxFlowProblem):
-        _verify_max_flow(max_flow_instance(problem), answer, tolerance)
-    else:
-        level = rounding_level(problem.supply, problem.capacity, problem.lower)
-        _verify_min_cost(min_cost_instance(problem), answer, max(tolerance, 1000 * level if level > 1e-9 else 0))
+    with safe_interrupts(), np.errstate(over="ignore", under="ignore", invalid="ignore"):
+        if isinstance(problem, MaxFlowProblem):
+            return _verify_max_flow(max_flow_instance(problem), answer, tolerance)
+        instance = min_cost_instance(problem)
+        is_rounded = instance.supply.dtype.kind == "f"
+        level = rounding_level(problem.supply, problem.capacity, problem.lower) if is_rounded else 0.0
+        if isinstance(answer, InfeasibleError):
+            return check_infeasible(instance, answer.nodes, level / 2)
+        return _verify_min_cost(instance, answer, max(tolerance, 8 * level))
 
 
 def _verify_min_cost(problem: MinCostInstance, answer: Any, tolerance: float) -> None:
-    if isinstance(answer, InfeasibleError):
-        return check_infeasible(problem, answer.nodes)
     if isinstance(answer, UnboundedError):
         return check_unbounded(problem, answer.arcs)
     if isinstance(answer, MaxFlowResult):
@@ -52,33 +62,37 @@ def _verify_min_cost(problem: MinCostInstance, answer: Any, tolerance: float) ->
     flow = _vector("flow", answer.flow, len(problem.tail))
     potential = _vector("potential", answer.potential, len(problem.supply))
     if problem.is_float or "f" in (flow.dtype.kind, potential.dtype.kind):
-        problem = _floating(problem)
-        approximate.check_prices(problem, flow.astype(np.float64), potential.astype(np.float64), tolerance)
-        terms = problem.cost * flow
-        return _check_claim("cost", answer.cost, terms.sum(), tolerance * np.abs(terms).sum())
+        floating, amount = _floating(problem), flow.astype(np.float64)
+        is_proven = approximate.prices_prove(floating, amount, potential.astype(np.float64), tolerance)
+        if not is_proven or _is_whole(problem, flow):
+            _prove_cheapest(problem, flow, tolerance)
+        terms = floating.cost * amount
+        return _check_claim(
+            "cost", answer.cost, float(terms.sum()), float(np.abs(tolerance * terms).sum()) + _UNDERFLOW
+        )
     cost, unmet = exact.check_min_cost(problem, flow, potential)
     exact.check_balance(unmet)
     return _check_claim("cost", answer.cost, cost, 0)
 
 
 def _prove_cheapest(problem: MinCostInstance, flow: Array, tolerance: float) -> None:
-    tail, head, cost = problem[:3]
     node_count = len(problem.supply)
-    if problem.is_float or flow.dtype.kind == "f":
+    if _is_whole(problem, flow):
+        free = problem._replace(cost=np.zeros_like(problem.cost))
+        exact.check_balance(exact.check_min_cost(free, flow, np.zeros(node_count, np.int64))[1])
+        forward, backward = flow < problem.capacity, flow > (0 if problem.lower is None else problem.lower)
+        length = np.concatenate((problem.cost[forward], -problem.cost[backward]))
+    else:
         problem, flow = _floating(problem), flow.astype(np.float64)
         forward, backward = approximate.slack_darts(problem, flow, tolerance)
         margin = approximate.cost_margins(problem, flow, tolerance)
-    else:
-        if int(np.abs(cost).max(initial=0)) * node_count >= EXACT_LIMIT:
-            raise InputError("a bare flow can be checked only where nodes times the largest |cost| is below 2^62")
-        margin = np.zeros_like(cost)
-        exact.check_balance(
-            exact.check_min_cost(problem._replace(cost=margin), flow, np.zeros(node_count, np.int64))[1]
-        )
-        forward, backward = flow < problem.capacity, flow > (0 if problem.lower is None else problem.lower)
-    length = np.concatenate(((margin + cost)[forward], (margin - cost)[backward]))
-    ends = np.concatenate((tail[forward], head[backward])), np.concatenate((head[forward], tail[backward]))
-    residual_distances(*ends, length, np.zeros(node_count, length.dtype))
+        length = np.concatenate(((margin + problem.cost)[forward], (margin - problem.cost)[backward]))
+        length = rounded_up(np.nan_to_num(length), margin.min(initial=1e300, where=margin > 0))
+    check_no_negative_cycle(*_residual_ends(problem, forward, backward), length, node_count)
+
+
+def _is_whole(problem: MinCostInstance, flow: Array) -> bool:
+    return not problem.is_float and flow.dtype.kind == "i"
 
 
 def _verify_max_flow(problem: MaxFlowInstance, answer: Any, tolerance: float) -> None:
@@ -97,19 +111,27 @@ def _verify_max_flow(problem: MaxFlowInstance, answer: Any, tolerance: float) ->
     else:
         flow, supply = flow.astype(np.float64), np.zeros(node_count)
         value = approximate.net_outflow(tail, head, flow, node_count)[source]
-        supply[source], supply[sink], margin = value, -value, tolerance * np.abs(flow).max(initial=abs(value))
+        supply[source], supply[sink], margin = (
+            value,
+            -value,
+            tolerance * np.abs(flow[(tail == source) | (head == source)]).sum(),
+        )
         shipping = _floating(MinCostInstance(tail, head, np.zeros(len(tail)), capacity, supply, None))
         rooms = approximate.slack_darts(shipping, flow, tolerance)
         side = _source_side(problem, *rooms) if side is None else side
         if not side[source] or side[sink]:
             raise VerificationError("the cut does not separate the source from the sink")
-        approximate.check_prices(shipping, flow, -side.astype(np.float64), tolerance)
+        approximate.prices_prove(shipping, flow, -side.astype(np.float64), tolerance)
     return _check_claim("value", answer.value, value, margin) if is_result else None
 
 
-def _source_side(problem: MaxFlowInstance, forward: Array, backward: Array) -> Array:
-    tail = np.concatenate((problem.tail[forward], problem.head[backward]))
-    head = np.concatenate((problem.head[forward], problem.tail[backward]))
+def _residual_ends(problem: MinCostInstance | MaxFlowInstance, forward: Mask, backward: Mask) -> tuple[Array, Array]:
+    tail, head = problem.tail, problem.head
+    return np.concatenate((tail[forward], head[backward])), np.concatenate((head[forward], tail[backward]))
+
+
+def _source_side(problem: MaxFlowInstance, forward: Mask, backward: Mask) -> Mask:
+    tail, head = _residual_ends(problem, forward, backward)
     label = np.ones(problem.node_count, np.int64)
     label[problem.source] = 0
     side = residual_distances(tail, head, np.zeros_like(tail), label) == 0
@@ -119,24 +141,22 @@ def _source_side(problem: MaxFlowInstance, forward: Array, backward: Array) -> A
 
 
 def _floating(problem: MinCostInstance) -> MinCostInstance:
-    capacity = (
-        problem.capacity
-        if problem.capacity.dtype.kind == "f"
-        else np.where(problem.capacity == INF, np.inf, problem.capacity)
-    )
-    return problem._replace(cost=problem.cost.astype(np.float64), capacity=capacity)
+    return problem._replace(cost=problem.cost.astype(np.float64, copy=False), capacity=float_capacity(problem.capacity))
 
 
 def _vector(name: str, values: Any, size: int) -> Array:
+    """Whole numbers come back as integers, so that a float type does not loosen the check."""
     try:
         vector = finite_vector(name, values)
     except InputError as error:
         raise VerificationError(str(error)) from None
     if len(vector) != size:
         raise VerificationError(f"{name} has {len(vector)} entries, but the problem needs {size}")
-    return vector
+    is_whole = vector.dtype.kind == "f" and np.abs(vector).max(initial=0) < 2**53 and (vector == np.rint(vector)).all()
+    return vector.astype(np.int64) if is_whole else vector
 
 
-def _check_claim(name: str, claimed: float, actual: float, margin: float) -> None:
-    if not (claimed == actual or (margin > 0 and abs(claimed - actual) <= margin)):
+def _check_claim(name: str, claimed: Any, actual: float, margin: float) -> None:
+    is_near = isinstance(claimed, _NUMBER) and 0 < margin < np.inf and actual - margin <= claimed <= actual + margin
+    if not (is_near or claimed == actual):
         raise VerificationError(f"the {name} is given as {claimed}, but the flow's {name} is {actual}")
