@@ -1,0 +1,1 @@
+"""Benchmarks for asv, and the seeded problems that they solve."""
