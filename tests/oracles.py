@@ -1,12 +1,36 @@
 """Independent answers, in exact arithmetic, and seeded generators of awkward problems."""
 
+import contextlib
 import math
 from fractions import Fraction
+from typing import NamedTuple
 
 import networkx as nx
 import numpy as np
+import pytest
 
 import detflow_nb as df
+
+
+class Method(NamedTuple):
+    """A method and its test budget."""
+
+    name: str
+    share: float = 1.0  # Of each test's random examples.
+    most_arcs: int = 2**18  # Larger problems are left out.
+    most_bits: int = 2100  # So are those whose numbers span more bits, as they take many scaling phases.
+
+    def count(self, full):
+        return math.ceil(full * self.share)
+
+    def seeds(self, full, bits=0):
+        if bits > self.most_bits:
+            pytest.skip(f"numbers of {bits} bits are beyond the budget of {self.name}")
+        return range(self.count(full))
+
+
+# Every test that takes the `method` fixture runs once for each of these.
+METHODS = [Method("ipm")]
 
 
 def _exact(value):
@@ -94,16 +118,36 @@ def awkward_max_flow(seed, nodes=8, flow_bits=3):
     return df.MaxFlowProblem(*rng.integers(0, n, (2, m)), capacity, *rng.permutation(n)[:2].tolist())
 
 
+def outcome(problem, method, **options):
+    """The result, or the error that carries a proof."""
+    try:
+        return df.solve(problem, method=method, **options)
+    except (df.InfeasibleError, df.UnboundedError) as error:
+        return error
+
+
+def summary(answer):
+    """An outcome in the form that `cheapest` and `greatest` give."""
+    if isinstance(answer, df.FlowError):
+        return "infeasible" if isinstance(answer, df.InfeasibleError) else "unbounded"
+    if isinstance(answer, df.MinCostResult):
+        return answer.cost
+    return answer.value, set(np.flatnonzero(answer.source_side).tolist())
+
+
 def assert_solves(problem, method, **options):
     """The library's outcome is the oracle's, and its proof stands."""
-    is_max_flow = isinstance(problem, df.MaxFlowProblem)
-    try:
-        answer = df.solve(problem, method=method, **options)
-        got = (answer.value, set(np.flatnonzero(answer.source_side).tolist())) if is_max_flow else answer.cost
-    except df.InfeasibleError as error:
-        answer, got = error, "infeasible"
-    except df.UnboundedError as error:
-        answer, got = error, "unbounded"
-    assert got == (greatest if is_max_flow else cheapest)(problem)
+    answer = outcome(problem, method, **options)
+    assert summary(answer) == (greatest if isinstance(problem, df.MaxFlowProblem) else cheapest)(problem)
     df.verify(problem, answer)
     return answer
+
+
+@contextlib.contextmanager
+def naming(seed):
+    """Say which seed a failure came from."""
+    try:
+        yield
+    except Exception as error:
+        error.add_note(f"seed {seed}")
+        raise
