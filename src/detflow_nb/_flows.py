@@ -1,7 +1,5 @@
 """The entry points: validate, solve, certify."""
 
-import contextlib
-from collections.abc import Iterator
 from typing import overload
 
 from numpy.typing import ArrayLike
@@ -13,11 +11,13 @@ from detflow_nb._methods import check_method, solve_network
 from detflow_nb._model.arrays import Array, Mask
 from detflow_nb._model.errors import InputError, UnboundedError
 from detflow_nb._model.instances import MaxFlowInstance, max_flow_instance, min_cost_instance, rounding_level
-from detflow_nb._model.monitor import Callback, Monitor, safe_interrupts
+from detflow_nb._model.monitor import Callback, Monitor
+from detflow_nb._model.options import ChainOptions
 from detflow_nb._model.problems import MaxFlowProblem, MinCostProblem, Problem
 from detflow_nb._model.results import MaxFlowResult, MinCostResult, Result
 from detflow_nb._proofs.exact import check_max_flow
 from detflow_nb._proofs.failures import check_unbounded
+from detflow_nb._watch import watched
 
 
 def min_cost_flow(
@@ -31,6 +31,8 @@ def min_cost_flow(
     method: str = "auto",
     time_limit: float | None = None,
     progress: Callback | bool | None = None,
+    options: ChainOptions | None = None,
+    trace: bool = False,
 ) -> MinCostResult:
     """The cheapest flow with lower <= flow <= capacity and outflow - inflow = supply at every node.
 
@@ -40,7 +42,7 @@ def min_cost_flow(
     Raises `InfeasibleError` or `UnboundedError`, each with its proof, `InputError` or `TimeLimitError`.
     """
     problem = MinCostProblem(tail, head, cost, capacity, supply, lower)
-    return solve(problem, method=method, time_limit=time_limit, progress=progress)
+    return solve(problem, method=method, time_limit=time_limit, progress=progress, options=options, trace=trace)
 
 
 def max_flow(
@@ -53,6 +55,8 @@ def max_flow(
     method: str = "auto",
     time_limit: float | None = None,
     progress: Callback | bool | None = None,
+    options: ChainOptions | None = None,
+    trace: bool = False,
 ) -> MaxFlowResult:
     """A maximum flow from source to sink, and the smallest minimum cut.
 
@@ -62,7 +66,7 @@ def max_flow(
     Raises `UnboundedError` with its proof, `InputError` or `TimeLimitError`.
     """
     problem = MaxFlowProblem(tail, head, capacity, source, sink)
-    return solve(problem, method=method, time_limit=time_limit, progress=progress)
+    return solve(problem, method=method, time_limit=time_limit, progress=progress, options=options, trace=trace)
 
 
 @overload
@@ -72,6 +76,8 @@ def solve(
     *,
     time_limit: float | None = ...,
     progress: Callback | bool | None = ...,
+    options: ChainOptions | None = ...,
+    trace: bool = ...,
 ) -> MinCostResult: ...
 @overload
 def solve(
@@ -80,29 +86,25 @@ def solve(
     *,
     time_limit: float | None = ...,
     progress: Callback | bool | None = ...,
+    options: ChainOptions | None = ...,
+    trace: bool = ...,
 ) -> MaxFlowResult: ...
 def solve(
-    problem: Problem, method: str = "auto", *, time_limit: float | None = None, progress: Callback | bool | None = None
+    problem: Problem,
+    method: str = "auto",
+    *,
+    time_limit: float | None = None,
+    progress: Callback | bool | None = None,
+    options: ChainOptions | None = None,
+    trace: bool = False,
 ) -> Result:
     """Solve a problem of either kind, such as one from `read_dimacs`."""
     if not isinstance(problem, MinCostProblem | MaxFlowProblem):
         raise InputError(f"problem must be a MinCostProblem or a MaxFlowProblem, not {type(problem).__name__}")
-    with watched(check_method(method), time_limit, progress) as monitor:
+    with watched(check_method(method), time_limit, progress, options, trace) as monitor:
         if isinstance(problem, MinCostProblem):
             return _min_cost(problem, monitor)
         return _max_flow(max_flow_instance(problem), monitor)
-
-
-@contextlib.contextmanager
-def watched(method: str, time_limit: float | None, progress: Callback | bool | None) -> Iterator[Monitor]:
-    with contextlib.ExitStack() as stack:
-        if progress is True:
-            from detflow_nb._progress_bar import progress_bar
-
-            progress = stack.enter_context(progress_bar())
-        monitor = Monitor(method, time_limit, None if progress is False else progress)
-        stack.enter_context(safe_interrupts(monitor))
-        yield monitor
 
 
 def _min_cost(given: MinCostProblem, monitor: Monitor) -> MinCostResult:
@@ -111,14 +113,16 @@ def _min_cost(given: MinCostProblem, monitor: Monitor) -> MinCostResult:
     if problem.is_float:
         level = rounding_level(given.supply, given.capacity, given.lower)
         flow, cost, potential, error = float_min_cost(problem, lambda network: solve_network(network, monitor), level)
-        return MinCostResult(flow, cost, potential, monitor.finish(), error)
+        return MinCostResult(flow, cost, potential, monitor.finish(), error, monitor.trace())
     integers.check_limits(problem)
     outcome = certified_min_cost(problem, lambda network: solve_network(network, monitor))
     if outcome.stranded is not None:
         raise infeasible(problem, outcome.stranded)
     if outcome.error is not None:
         raise outcome.error
-    return MinCostResult(outcome.solution.flow, outcome.cost, outcome.solution.potential, monitor.finish())
+    return MinCostResult(
+        outcome.solution.flow, outcome.cost, outcome.solution.potential, monitor.finish(), 0.0, monitor.trace()
+    )
 
 
 def _max_flow(problem: MaxFlowInstance, monitor: Monitor) -> MaxFlowResult:
@@ -133,5 +137,5 @@ def _max_flow(problem: MaxFlowInstance, monitor: Monitor) -> MaxFlowResult:
     monitor.check()
     if problem.capacity.dtype.kind == "f":
         flow, value, side, error = float_max_flow(problem, certified)
-        return MaxFlowResult(flow, value, side, monitor.finish(), error)
-    return MaxFlowResult(*certified(problem), monitor.finish())
+        return MaxFlowResult(flow, value, side, monitor.finish(), error, monitor.trace())
+    return MaxFlowResult(*certified(problem), monitor.finish(), 0.0, monitor.trace())

@@ -5,13 +5,13 @@ from detflow_nb._graph.network import Network, Solution
 from detflow_nb._model.errors import InputError
 from detflow_nb._model.monitor import Monitor
 
-METHODS = ("auto", "ipm")
+METHODS = ("auto", "ipm", "chain")
 
 
 def check_method(method: str) -> str:
     if not isinstance(method, str) or method not in METHODS:
         raise InputError(f"method is {method!r}, but it must be one of {', '.join(METHODS)}")
-    return "ipm"
+    return "ipm" if method == "auto" else method
 
 
 def solve_network(network: Network, monitor: Monitor) -> Solution:

@@ -43,6 +43,14 @@ class CycleHeap:
             larger[-1] = first[-1]
             self.cycles = Cycles(Heap(item, key, slot), larger, size, darts)
 
+    def best(self) -> Ids:
+        """A copy of the best cycle's darts, or no darts."""
+        heap, first, size, darts = self.cycles
+        return darts[first[heap.item[1]] :][: size[heap.item[1]]].copy() if heap.item[0] else darts[:0]
+
+    def forget(self, edge: int) -> None:
+        heap_remove(self.cycles.heap, edge)
+
     def price_level(self, level: Level, edges: Ids) -> None:
         self._reserve(int(level.spanner.routes.size[edges].sum()) + 2 * len(edges))
         _price_spanner_cycles(
@@ -98,9 +106,15 @@ def _offer(cycles: Cycles, edge: int, size: int, ratio: float, least: float) -> 
         return
     darts = cycles.darts[cycles.first[-1] : cycles.first[-1] + size]
     if ratio > 0.0:
-        darts[0] ^= 1
-        for place in range(1, size // 2 + 1):
-            darts[place], darts[size - place] = darts[size - place] ^ 1, darts[place] ^ 1
+        reverse(darts)
     cycles.first[edge], cycles.size[edge] = cycles.first[-1], size
     cycles.first[-1] += size
     heap_set(cycles.heap, edge, -abs(ratio))
+
+
+@inner
+def reverse(darts: Ids) -> None:
+    """Turn a cycle around, keeping its first edge first."""
+    darts[0] ^= 1
+    for place in range(1, len(darts) // 2 + 1):
+        darts[place], darts[-place] = darts[-place] ^ 1, darts[place] ^ 1

@@ -1,4 +1,4 @@
-"""One level of the chain: a graph G_i, its forest F, and the sparsified core graph S(G_i, F) (Lemmas 5.13 and 5.16).
+"""One level of the chain: a graph G_i, its forest F, and the sparsified core graph S(G_i, F) (Lemmas 5.14 and 5.17).
 
 A level reads its graph from the *source* above, and is the source of the level below. A batch of updates is just the
 list of source edges that changed: the level compares each with its own copy to find deletions, splits and insertions.
@@ -86,6 +86,13 @@ class Level:
     def component_count(self) -> int:
         return int(self.forest.count[COMPONENTS])
 
+    def can_take(self, update_count: int) -> bool:
+        return update_count <= self._updates_left
+
+    def dropped_count(self) -> int:
+        """How many core edges between two components the spanner leaves out."""
+        return int(np.count_nonzero((self.spanner.routes.size > 0) & (self.forest.edges.end[0::2] >= 0)))
+
     def tree_edges(self) -> Ids:
         """The edges of F, as far as `update` has reported its cuts."""
         return self.core.top[self._counted]
@@ -99,14 +106,14 @@ class Level:
         self.source.node_image[self._node_origin[: self.forest.count[NODES]]] = node_image
 
     def update(self, batch: Batch, renew: bool) -> tuple[Batch, Ids, Ids] | None:
-        """Apply a batch. Returns the batch for the level below, the edges whose cycle changed, and the edges cut from F.
+        """Apply a batch. Returns the batch for the level below, the edges whose cycle changed, and those cut from F.
 
         None means that the level is worn out, and must be built anew. With `renew`, the re-embedded set D is renewed
         in the level below, which the paper needs to keep the hidden witness stable.
         """
-        self._updates_left -= len(batch.edges)
-        if self._updates_left < 0:
+        if not self.can_take(len(batch.edges)):
             return None
+        self._updates_left -= len(batch.edges)
         forest, core = self.forest, self.core
         old_edges, old_components = self.edge_count, self.component_count
         deletions = _absorb(forest, self.source, batch, self.origin, self._node_origin)

@@ -99,6 +99,15 @@ class TreeChain:
         joined = self._reported[edges] = self.in_tree[edges]
         return edges[joined], edges[~joined]
 
+    def changes_forgotten(self) -> Ids:
+        """The whole tree, for a caller that starts afresh and needs no changes up to now."""
+        self._reported[:], self._moved = self.in_tree, []
+        return self.tree_edges()
+
+    def can_take(self, update_count: int) -> bool:
+        """Whether a batch of this size leaves level 0 short of its periodic rebuild."""
+        return bool(self.levels) and self.levels[0].can_take(update_count)
+
     def tree_edges(self) -> Ids:
         return np.concatenate([*(level.tree_edges() for level in self.levels), self._last_tree])
 

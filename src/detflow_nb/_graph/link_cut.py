@@ -1,8 +1,9 @@
 """Link-cut trees whose edges carry flow: O(log n) amortised an operation.
 
 A vertex v is splay node v + 1, an edge is a splay node of its own between its two ends, and node 0 is null.
-An edge has *room* in each direction, and pushing flow along a path moves room from ahead to behind. It also has
-a gradient, a length and a curvature. Paths report their least room and the sums of the other three.
+An edge has *room* in each direction, and pushing flow along a path moves room from ahead to behind. A push either
+way spends the edge's *budget*, which serves `Detect`, and raises its gradient by the amount times its curvature.
+Paths report their least rooms and budget, and their sums of gradient, length and curvature.
 "Ahead" is left to right in the splay tree, so reversing a path swaps the rooms and negates the gradient.
 """
 
@@ -11,14 +12,18 @@ from typing import NamedTuple
 import numpy as np
 
 from detflow_nb._graph.forest import Forest
-from detflow_nb._jit import inner, kernel
+from detflow_nb._jit import inner
 from detflow_nb._model.arrays import Floats, Ids
 
 # Columns of `links`. DART is the edge's dart that points ahead.
 LEFT, RIGHT, PARENT, REVERSED, DART, END_A, END_B, STACK = range(8)
 # Columns of `values`: a node's own, its subtree's, and the push that its children have yet to see.
-AHEAD, BEHIND, GRADIENT, LENGTH, CURVATURE = range(5)
-LEAST_AHEAD, LEAST_BEHIND, SUM_GRADIENT, SUM_LENGTH, SUM_CURVATURE, PENDING = range(5, 11)
+AHEAD, BEHIND, BUDGET, GRADIENT, LENGTH, CURVATURE = range(6)
+LEAST_AHEAD, LEAST_BEHIND, LEAST_BUDGET, SUM_GRADIENT, SUM_LENGTH, SUM_CURVATURE = range(6, 12)
+PENDING, PENDING_SPENT = range(12, 14)
+
+#: An edge's six own values, from its tail to its head.
+EdgeValues = tuple[float, float, float, float, float, float]
 
 
 class LinkCut(NamedTuple):
@@ -28,14 +33,11 @@ class LinkCut(NamedTuple):
     values: Floats
 
 
-@kernel
 def new_link_cut(vertex_count: int) -> LinkCut:
     size = 2 * vertex_count + 2
-    links, values = np.zeros((size, 8), np.int32), np.zeros((size, 11))
-    for node in range(size):
-        values[node, AHEAD] = values[node, BEHIND] = values[node, LEAST_AHEAD] = values[node, LEAST_BEHIND] = np.inf
-        links[node, END_A] = node + 1
-    links[0, END_A] = vertex_count + 1
+    links, values = np.zeros((size, 8), np.int32), np.zeros((size, 14))
+    values[:, AHEAD:GRADIENT] = values[:, LEAST_AHEAD:SUM_GRADIENT] = np.inf
+    links[:, END_A], links[0, END_A] = np.arange(1, size + 1), vertex_count + 1
     return LinkCut(links, values)
 
 
@@ -73,29 +75,28 @@ def cut(tree: LinkCut, node: int) -> None:
     _splay(tree, b)
     # The edge is the root of the tree, and alone on its path: each end heads a path that hangs from it.
     links[a, PARENT] = links[b, PARENT] = 0
-    links[node, REVERSED], tree.values[node, PENDING] = 0, 0.0
     links[node, END_A], links[0, END_A] = links[0, END_A], node
 
 
 @inner
-def describe(
-    tree: LinkCut, node: int, forward: float, backward: float, gradient: float, length: float, curvature: float
-) -> None:
-    """Set an edge's values, given from its tail to its head."""
+def describe(tree: LinkCut, node: int, given: EdgeValues) -> None:
     _splay(tree, node)
-    own = tree.values[node]
-    if tree.links[node, DART] & 1:
-        forward, backward, gradient = backward, forward, -gradient
-    own[AHEAD], own[BEHIND], own[GRADIENT], own[LENGTH], own[CURVATURE] = forward, backward, gradient, length, curvature
+    for column, value in enumerate(_facing(given, tree.links[node, DART])):
+        tree.values[node, column] = value
     _pull(tree, node)
 
 
 @inner
-def rooms(tree: LinkCut, node: int) -> tuple[float, float]:
-    """An edge's room from tail to head, and back."""
+def read(tree: LinkCut, node: int) -> EdgeValues:
     _splay(tree, node)
-    ahead, behind = tree.values[node, AHEAD], tree.values[node, BEHIND]
-    return (behind, ahead) if tree.links[node, DART] & 1 else (ahead, behind)
+    own = tree.values[node]
+    return _facing((own[0], own[1], own[2], own[3], own[4], own[5]), tree.links[node, DART])
+
+
+@inner
+def _facing(given: EdgeValues, dart: int) -> EdgeValues:
+    ahead, behind, budget, gradient, length, curvature = given
+    return (behind, ahead, budget, -gradient, length, curvature) if dart & 1 else given
 
 
 @inner
@@ -107,30 +108,30 @@ def path(tree: LinkCut, u: int, v: int) -> int:
 
 
 @inner
-def push(tree: LinkCut, top: int, amount: float) -> None:
-    """Send flow along the path under `top`."""
+def push(tree: LinkCut, top: int, amount: float, spent: float) -> None:
+    """Send flow along the path under `top`, and take `spent` from each budget."""
     row = tree.values[top]
     row[AHEAD] -= amount
     row[LEAST_AHEAD] -= amount
     row[BEHIND] += amount
     row[LEAST_BEHIND] += amount
+    row[BUDGET] -= spent
+    row[LEAST_BUDGET] -= spent
+    row[GRADIENT] += amount * row[CURVATURE]
+    row[SUM_GRADIENT] += amount * row[SUM_CURVATURE]
     row[PENDING] += amount
+    row[PENDING_SPENT] += spent
 
 
 @inner
-def least_room(tree: LinkCut, top: int) -> float:
-    return min(tree.values[top, LEAST_AHEAD], tree.values[top, LEAST_BEHIND])
-
-
-@inner
-def tightest(tree: LinkCut, top: int) -> int:
-    """The edge with the least room, either way, on the path under `top`. It becomes the path's top."""
-    links, values, node = tree.links, tree.values, top
+def tightest(tree: LinkCut, top: int, column: int) -> int:
+    """The edge on the path under `top` that is least in AHEAD, BEHIND or BUDGET. It becomes the path's top."""
+    links, values, node, least = tree.links, tree.values, top, column + LEAST_AHEAD
     while True:
         _hand_down(tree, node)
         left, right = links[node, LEFT], links[node, RIGHT]
-        child = left if least_room(tree, left) <= least_room(tree, right) else right
-        if min(values[node, AHEAD], values[node, BEHIND]) <= least_room(tree, child):
+        child = left if values[left, least] <= values[right, least] else right
+        if values[node, column] <= values[child, least]:
             _splay(tree, node)
             return node
         node = child
@@ -204,6 +205,7 @@ def _pull(tree: LinkCut, node: int) -> None:
     own, left, right = tree.values[node], tree.values[tree.links[node, LEFT]], tree.values[tree.links[node, RIGHT]]
     own[LEAST_AHEAD] = min(own[AHEAD], min(left[LEAST_AHEAD], right[LEAST_AHEAD]))
     own[LEAST_BEHIND] = min(own[BEHIND], min(left[LEAST_BEHIND], right[LEAST_BEHIND]))
+    own[LEAST_BUDGET] = min(own[BUDGET], min(left[LEAST_BUDGET], right[LEAST_BUDGET]))
     own[SUM_GRADIENT] = own[GRADIENT] + left[SUM_GRADIENT] + right[SUM_GRADIENT]
     own[SUM_LENGTH] = own[LENGTH] + left[SUM_LENGTH] + right[SUM_LENGTH]
     own[SUM_CURVATURE] = own[CURVATURE] + left[SUM_CURVATURE] + right[SUM_CURVATURE]
@@ -222,12 +224,12 @@ def _reverse(tree: LinkCut, node: int) -> None:
 
 @inner
 def _hand_down(tree: LinkCut, node: int) -> None:
-    reverse, amount = tree.links[node, REVERSED], tree.values[node, PENDING]
-    if reverse or amount != 0.0:
+    reverse, amount, spent = tree.links[node, REVERSED], tree.values[node, PENDING], tree.values[node, PENDING_SPENT]
+    if reverse or amount != 0.0 or spent != 0.0:
         for side in range(2):
             child = tree.links[node, side]
             if child != 0:
                 if reverse:
                     _reverse(tree, child)
-                push(tree, child, amount)
-        tree.links[node, REVERSED], tree.values[node, PENDING] = 0, 0.0
+                push(tree, child, amount, spent)
+        tree.links[node, REVERSED], tree.values[node, PENDING], tree.values[node, PENDING_SPENT] = 0, 0.0, 0.0

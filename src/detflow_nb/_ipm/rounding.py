@@ -8,7 +8,7 @@ import numpy as np
 
 from detflow_nb._graph import link_cut
 from detflow_nb._graph.forest import heavy_forest, root_forest
-from detflow_nb._graph.link_cut import LEAST_AHEAD, LEAST_BEHIND, SUM_GRADIENT, LinkCut
+from detflow_nb._graph.link_cut import AHEAD, BEHIND, LEAST_AHEAD, LEAST_BEHIND, SUM_GRADIENT, LinkCut
 from detflow_nb._jit import inner
 from detflow_nb._model.arrays import Floats, Ids, Ints
 from detflow_nb._model.monitor import Monitor
@@ -53,9 +53,9 @@ def cancel_cycles(
 def _exchange(tree: LinkCut, node_of: Ids, cost: Floats, forward: Floats, backward: Floats, into_tree: bool) -> None:
     for arc, node in enumerate(node_of):
         if node != 0 and into_tree:
-            link_cut.describe(tree, node, forward[arc], backward[arc], cost[arc], 0.0, 0.0)
+            link_cut.describe(tree, node, (forward[arc], backward[arc], 0.0, cost[arc], 0.0, 0.0))
         elif node != 0:
-            forward[arc], backward[arc] = link_cut.rooms(tree, node)
+            forward[arc], backward[arc] = link_cut.read(tree, node)[:2]
 
 
 @inner
@@ -69,15 +69,15 @@ def _close_cycles(
                 amount = min(forward[arc], tree.values[top, LEAST_AHEAD])
             else:
                 amount = -min(backward[arc], tree.values[top, LEAST_BEHIND])
-            link_cut.push(tree, top, amount)
+            link_cut.push(tree, top, amount, 0.0)
             forward[arc] -= amount
             backward[arc] += amount
             if forward[arc] == 0.0 or backward[arc] == 0.0:
                 continue
-            node = link_cut.tightest(tree, top)
+            node = link_cut.tightest(tree, top, AHEAD if amount > 0.0 else BEHIND)
             leaving = tree.links[node, link_cut.DART] >> 1
-            forward[leaving], backward[leaving] = link_cut.rooms(tree, node)
+            forward[leaving], backward[leaving] = link_cut.read(tree, node)[:2]
             link_cut.cut(tree, node)
             node_of[leaving] = 0
         node_of[arc] = link_cut.link(tree, tail[arc], head[arc], 2 * arc)
-        link_cut.describe(tree, node_of[arc], forward[arc], backward[arc], cost[arc], 0.0, 0.0)
+        link_cut.describe(tree, node_of[arc], (forward[arc], backward[arc], 0.0, cost[arc], 0.0, 0.0))

@@ -1,4 +1,4 @@
-"""One solve's link to the outside: its deadline, its progress callback, Ctrl-C and its step counts.
+"""One solve's link to the outside: its deadline, its progress callback, Ctrl-C, its options, counts and trace.
 
 Kernels do a bounded slice of work and return, and the drivers call `check` or `report` between slices.
 """
@@ -12,7 +12,9 @@ from collections.abc import Callable, Iterator
 from types import FrameType
 
 from detflow_nb._model.errors import InputError, TimeLimitError
-from detflow_nb._model.results import Progress, Stats
+from detflow_nb._model.options import ChainOptions
+from detflow_nb._model.results import Progress, Stats, Trace
+from detflow_nb._model.tracing import Tracer
 from detflow_nb._model.validation import real
 
 Callback = Callable[[Progress], object]
@@ -23,10 +25,12 @@ class Monitor:
         if progress is not None and not callable(progress):
             raise InputError(f"progress must be a function, True or None, not {progress!r}")
         self.method = method
-        self.batch_steps = self.cycle_steps = self.other_steps = 0
+        self.batch_steps = self.cycle_steps = self.other_steps = self.spent_games = self.level_count = 0
         self.shifts: Counter[int] = Counter()
         self.rebuilds: Counter[int] = Counter()
         self.interrupted = False
+        self.options = ChainOptions()
+        self.tracer: Tracer | None = None
         self._time_limit = None if time_limit is None else real("time_limit", time_limit)
         self._started = time.monotonic()
         self._progress = progress
@@ -44,9 +48,12 @@ class Monitor:
 
     def finish(self) -> Stats:
         self._tell(1.0)
-        levels = range(len(self.rebuilds))
+        levels = range(self.level_count)
         shifts, rebuilds = (tuple(counts[level] for level in levels) for counts in (self.shifts, self.rebuilds))
-        return Stats(self.method, self.batch_steps, self.cycle_steps, shifts, rebuilds)
+        return Stats(self.method, self.batch_steps, self.cycle_steps, shifts, rebuilds, self.spent_games)
+
+    def trace(self) -> Trace | None:
+        return None if self.tracer is None else self.tracer.arrays()
 
     def _tell(self, fraction: float) -> None:
         if self._progress is not None:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from detflow_nb._model.arrays import Array, Mask
+from detflow_nb._model.arrays import Array, Floats, Ints, Mask
 
 
 @dataclass(frozen=True)
@@ -14,6 +14,29 @@ class Stats:
     cycle_steps: int = 0
     shifts: tuple[int, ...] = ()
     rebuilds: tuple[int, ...] = ()
+    spent_games: int = 0  # How often every pass of the shift-and-rebuild game was spent.
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Trace:
+    """The interior-point method's course: a row for each batch step, and for each batch of cycle steps.
+
+    Values belong to the scaled integer problem then being solved, and start afresh where `phase` changes.
+    """
+
+    phase: Ints
+    batch_steps: Ints
+    cycle_steps: Ints
+    potential: Floats
+    gap: Floats
+    ratio: Floats  # The best cycle's in the batch, and NaN for a batch step.
+    level_sizes: Ints  # This and the rest have a column for each level.
+    dropped: Ints  # Core edges that the level's spanner leaves out, loops aside.
+    shifts: Ints
+    rebuilds: Ints
+
+    def __repr__(self) -> str:
+        return f"<Trace: {len(self.gap)} rows, {self.level_sizes.shape[1]} levels>"
 
 
 @dataclass(frozen=True)
@@ -34,6 +57,7 @@ class MinCostResult:
     potential: Array
     stats: Stats = field(default=Stats("given"))
     error_bound: float = 0.0
+    trace: Trace | None = None
 
     def __repr__(self) -> str:
         return f"<MinCostResult: cost {self.cost} on {len(self.flow)} arcs, by {self.stats.method}>"
@@ -48,6 +72,7 @@ class MaxFlowResult:
     source_side: Mask
     stats: Stats = field(default=Stats("given"))
     error_bound: float = 0.0
+    trace: Trace | None = None
 
     def __repr__(self) -> str:
         return f"<MaxFlowResult: value {self.value} on {len(self.flow)} arcs, by {self.stats.method}>"

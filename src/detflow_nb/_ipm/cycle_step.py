@@ -1,0 +1,94 @@
+"""Single min-ratio cycle steps, at O(log m) amortised for each tree path and each detected arc.
+
+Within an epoch the weight w on the cost is fixed, and steps lower w cᵀf - Σ (log p + log q). By the concavity of the
+logarithm, Φ then falls by at least as much. With h = 1/p² + 1/q² summed over a cycle to H, and s its least room
+ahead, the slope after a step δ is at most g + H δ / (1 - δ/s), and the step goes to where that is zero.
+"""
+
+from typing import NamedTuple
+
+from detflow_nb._chain import flow as flows
+from detflow_nb._chain.cycles import Cycles, reverse
+from detflow_nb._chain.flow import Flow
+from detflow_nb._graph.heap import heap_remove
+from detflow_nb._graph.link_cut import EdgeValues
+from detflow_nb._jit import inner
+from detflow_nb._model.arrays import Floats, Ids, Mask
+
+# A step at most doubles a slack that wants to grow, so a cycle that stays good is used again.
+_MOST_REPEATS = 16
+
+
+class Epoch(NamedTuple):
+    slope: Floats  # w times each arc's reduced cost.
+    kappa: float
+    epsilon: float  # Detect's.
+    is_detected: Mask
+    detected: Ids  # detected[1:1 + detected[0]] wait to be sent to the chain.
+
+
+@inner
+def barrier_values(epoch: Epoch, arc: int, above: float, below: float) -> EdgeValues:
+    """The slacks, Detect's budget, the gradient, the length and the curvature."""
+    length = 1.0 / above + 1.0 / below
+    gradient = epoch.slope[arc] + (1.0 / above - 1.0 / below)
+    return above, below, epoch.epsilon / length, gradient, length, 1.0 / (above * above) + 1.0 / (below * below)
+
+
+@inner
+def refresh_all(epoch: Epoch, above: Floats, below: Floats, values: Floats) -> None:
+    for arc in range(len(values)):
+        for column, value in enumerate(barrier_values(epoch, arc, above[arc], below[arc])):
+            values[arc, column] = value
+
+
+@inner
+def take_steps(cycles: Cycles, flow: Flow, epoch: Epoch, most: int) -> tuple[int, float]:
+    """Take up to `most` cycles off the heap, best first, and step along the good ones. Returns steps and best ratio.
+
+    A chain cycle is the sum of the tree cycles of its off-tree arcs. The first of those alone is tried first, as it
+    often carries the whole gain at a fraction of the length.
+    """
+    steps, best = 0, 0.0
+    for _ in range(most):
+        if cycles.heap.item[0] == 0:
+            break
+        arc = cycles.heap.item[1]
+        heap_remove(cycles.heap, arc)
+        darts = cycles.darts[cycles.first[arc] : cycles.first[arc] + cycles.size[arc]]
+        darts = darts[: flows.off_tree(flow, darts)]
+        taken, ratio = _descend(flow, epoch, darts[:1])
+        if taken == 0 and len(darts) > 1:
+            taken, ratio = _descend(flow, epoch, darts)
+        steps, best = steps + taken, min(best, ratio)
+    return steps, best
+
+
+@inner
+def _descend(flow: Flow, epoch: Epoch, darts: Ids) -> tuple[int, float]:
+    """Step along the cycle, in its downhill direction, while its ratio is good. Returns the steps and first ratio."""
+    first_ratio = 0.0
+    for taken in range(_MOST_REPEATS):
+        gradient, length, curvature, room = flows.survey(flow, darts)
+        if gradient > epoch.kappa * length and taken == 0:
+            reverse(darts)
+            gradient, length, curvature, room = flows.survey(flow, darts)
+        if not gradient < -epoch.kappa * length:
+            return taken, first_ratio
+        first_ratio = first_ratio if taken else gradient / length
+        flows.send(flow, darts, min(-gradient / (curvature - gradient / room), 0.99 * room))
+        _refresh_spent(flow, epoch)
+    return _MOST_REPEATS, first_ratio
+
+
+@inner
+def _refresh_spent(flow: Flow, epoch: Epoch) -> None:
+    """`Detect`: these arcs get a new gradient, length and budget now, and the chain does with the next batch."""
+    for arc in flow.spent[1 : 1 + flow.spent[0]]:
+        above, below = flows.query(flow, arc)[:2]
+        flows.assign(flow, arc, barrier_values(epoch, arc, above, below))
+        if not epoch.is_detected[arc]:
+            epoch.is_detected[arc] = True
+            epoch.detected[0] += 1
+            epoch.detected[epoch.detected[0]] = arc
+    flow.spent[0] = 0

@@ -1,0 +1,32 @@
+"""The tree chain's parameters."""
+
+import math
+from dataclasses import dataclass
+
+from detflow_nb._model.validation import integer, real
+
+
+@dataclass(frozen=True, kw_only=True)
+class ChainOptions:
+    """The paper's d, k, κ and 2Ψ. They change the work that the chain does, and never the optimum."""
+
+    #: Levels of forests above the last level's trees. None adds levels until a few dozen nodes are left.
+    depth: int | None = None
+    #: Each level has about 1 / reduction of the nodes above it, and this many forests to shift through.
+    reduction: int = 8
+    #: A cycle is good enough when its ratio is at most -kappa.
+    kappa: float = 0.3
+    #: How many times a level shifts through its forests before the level above it shifts.
+    pass_limit: int = 1
+
+    def __post_init__(self) -> None:
+        if self.depth is not None:
+            object.__setattr__(self, "depth", integer("depth", self.depth, 0, 16))
+        object.__setattr__(self, "reduction", integer("reduction", self.reduction, 2, 2**16))
+        object.__setattr__(self, "kappa", real("kappa", self.kappa, 1e-6, 1.0))
+        object.__setattr__(self, "pass_limit", integer("pass_limit", self.pass_limit, 1, 2**16))
+
+    def _depth_for(self, node_count: int) -> int:
+        if self.depth is not None:
+            return self.depth
+        return max(1, round(math.log(max(node_count, 1) / 40, self.reduction)))

@@ -1,0 +1,141 @@
+"""The interior-point method on the tree chain, watched step by step."""
+
+import math
+
+import numpy as np
+import pytest
+from oracles import assert_solves, awkward_min_cost
+
+import detflow_nb as df
+from asv_benchmarks.generators import SHAPES
+from detflow_nb._chain import flow as flows
+from detflow_nb._chain.tree_chain import TreeChain
+from detflow_nb._ipm import batch, cycle_step, driver, epochs
+
+
+class StepAudit:
+    """Runs the stepping kernels as Python, and checks each step against every arc's flow before and after."""
+
+    def __init__(self, monkeypatch):
+        self.steps = self.chain_cycles = self.detections = 0
+        self.epoch = self.moved = None
+        self._send, self._take_steps = flows.send, cycle_step.take_steps.py_func
+        self.patches = monkeypatch
+
+    def take_steps(self, cycles, flow, epoch, most):
+        if epoch is not self.epoch:
+            self.epoch, self.moved = epoch, np.zeros(len(epoch.slope))
+        with self.patches.context() as patch:
+            patch.setattr(cycle_step, "_descend", cycle_step._descend.py_func)
+            patch.setattr(flows, "send", self.send)
+            return self._take_steps(cycles, flow, epoch, most)
+
+    def send(self, flow, darts, amount):
+        def everything():
+            return np.array([flows.query(flow, arc) for arc in range(len(flow.values))]).T
+
+        above, below, _, gradient, length, _ = everything()
+        claimed_gradient, claimed_length = flows.survey(flow, darts)[:2]
+        self._send(flow, darts, amount)
+        new_above, new_below = everything()[:2]
+        cycle = np.rint(np.where(below < above, new_below - below, above - new_above) / amount)
+        assert cycle.any() and (new_above > 0).all() and (new_below > 0).all()
+        assert (np.bincount(flow.end[0::2], cycle, flow.end.max() + 1) == np.bincount(flow.end[1::2], cycle)).all()
+        ratio = gradient @ cycle / (length @ np.abs(cycle))
+        assert ratio <= claimed_gradient / claimed_length * (1 - 1e-6) <= -self.epoch.kappa * (1 - 1e-5)
+        if len(darts) == 1:
+            assert ratio == pytest.approx(claimed_gradient / claimed_length)
+        move = cycle * amount
+        assert self.epoch.slope @ move - np.log1p(move / below).sum() - np.log1p(-move / above).sum() < 0
+        self.moved += np.abs(move)
+        detected = flow.spent[1 : 1 + flow.spent[0]]
+        assert set(np.flatnonzero(self.moved * length > self.epoch.epsilon * (1 + 1e-9))) <= set(detected)
+        self.moved[detected] = 0
+        self.steps += 1
+        self.chain_cycles += len(darts) > 1
+        self.detections += len(detected)
+
+
+def test_each_step_is_a_good_circulation_that_lowers_the_potential_and_detect_misses_nothing(monkeypatch):
+    problems = [SHAPES[shape](100, seed) for seed, shape in enumerate(("random_sparse", "grid", "dense_transport"))]
+    options = df.ChainOptions(depth=2, reduction=2)
+    expected = [df.solve(problem, "chain", options=options) for problem in problems]
+    audit = StepAudit(monkeypatch)
+    monkeypatch.setattr(epochs, "take_steps", audit.take_steps)
+    for problem, compiled in zip(problems, expected, strict=True):
+        assert df.solve(problem, "chain", options=options).stats == compiled.stats
+    assert audit.steps == sum(result.stats.cycle_steps for result in expected)
+    assert audit.chain_cycles > 0 and audit.detections > 0
+
+
+def test_the_default_chain_has_shrinking_levels_that_drop_edges_shift_and_rebuild():
+    problem = SHAPES["random_sparse"](2**12, 0)
+    result = df.solve(problem, "chain", options=df.ChainOptions(depth=2), trace=True)
+    stats, trace = result.stats, result.trace
+    assert result.cost == df.solve(problem, "ipm").cost
+    assert stats.method == "chain" and stats.batch_steps == 0 and 0 < stats.cycle_steps <= 500 * 2**12
+    assert (np.diff(trace.level_sizes, axis=1) < 0).all() and trace.dropped[:, 0].max() > 0
+    assert sum(stats.shifts) > 0 and stats.rebuilds[0] > 0 and stats.rebuilds[1] > 0
+    assert (np.diff(trace.potential) < 0).all() and (trace.ratio < 0).all()
+
+
+def test_batches_are_passed_down_the_chain_between_rebuilds(monkeypatch):
+    outcomes, update = [], TreeChain.update
+    monkeypatch.setattr(TreeChain, "update", lambda chain, given: outcomes.append(update(chain, given)) or outcomes[-1])
+    df.solve(SHAPES["grid"](1000, 0), "chain", options=df.ChainOptions(depth=2, reduction=3))
+    assert None in outcomes and 1 in outcomes
+
+
+@pytest.mark.parametrize("good_steps", [0, 3])
+def test_ipm_asks_the_chain_when_batch_steps_stall(monkeypatch, good_steps):
+    step, calls = batch.BatchStepper.step, iter(range(10**6))
+    monkeypatch.setattr(batch.BatchStepper, "step", lambda *given: step(*given) if next(calls) < good_steps else None)
+    stats = assert_solves(SHAPES["grid"](300, 1), "ipm").stats
+    assert stats.method == "ipm" and stats.batch_steps == good_steps and stats.cycle_steps > 0
+
+
+def test_batch_steps_resume_after_a_stall(monkeypatch):
+    step, calls = batch.BatchStepper.step, iter(range(10**6))
+    monkeypatch.setattr(batch.BatchStepper, "step", lambda *given: None if next(calls) == 2 else step(*given))
+    trace = assert_solves(SHAPES["random_sparse"](300, 2), "ipm", trace=True).trace
+    assert np.isnan(trace.ratio[[0, 1, -1]]).all() and trace.cycle_steps[-1] > 0
+
+
+def test_batch_steps_are_bounded_in_number(monkeypatch):
+    monkeypatch.setattr(driver, "MOST_BATCH_STEPS", 2)
+    stats = assert_solves(SHAPES["random_sparse"](300, 3), "ipm").stats
+    assert stats.batch_steps == 2 and stats.cycle_steps > 0
+
+
+@pytest.mark.parametrize(
+    "shape",
+    ["random_sparse", "grid", "roads", "dense_transport", "sparse_assignment", "scheduling", "tracking", "layered"],
+)
+def test_batch_steps_lower_the_potential_and_need_no_help(shape):
+    result = df.solve(SHAPES[shape](2**13, 0), "ipm", trace=True)
+    assert result.stats.cycle_steps == 0 and result.stats.batch_steps <= 45
+    assert (np.diff(result.trace.potential) < 0).all()
+
+
+def test_spent_games_are_counted_and_still_lead_to_the_optimum():
+    options = df.ChainOptions(depth=1, reduction=2, kappa=1.0, pass_limit=2)
+    stats = assert_solves(SHAPES["grid"](400, 0), "chain", options=options).stats
+    assert stats.spent_games > 0 and stats.shifts[0] >= 4 * stats.spent_games
+    assert stats.shifts[1] <= (stats.rebuilds[0] + 1) * 5 * 4 + stats.rebuilds[1] * 4
+
+
+@pytest.mark.parametrize("depth", [0, 1, 3])
+@pytest.mark.parametrize("reduction", [2, 5])
+def test_options_never_change_the_optimum(depth, reduction):
+    for seed in range(6):
+        assert_solves(
+            awkward_min_cost(seed, 30, 10, 10), "chain", options=df.ChainOptions(depth=depth, reduction=reduction)
+        )
+
+
+@pytest.mark.parametrize(
+    "bad", [{"depth": -1}, {"reduction": 1}, {"kappa": 0}, {"kappa": math.nan}, {"pass_limit": 0.5}]
+)
+def test_bad_options_are_named(bad):
+    with pytest.raises(df.InputError, match=next(iter(bad))):
+        df.ChainOptions(**bad)
