@@ -7,12 +7,50 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from detflow_nb._api import *  # noqa: F403
+    from detflow_nb._chain.dynamic_forest import CoreGraph as CoreGraph
+    from detflow_nb._chain.dynamic_forest import DynamicLowStretchForest as DynamicLowStretchForest
+    from detflow_nb._chain.dynamic_tree import DynamicLowStretchTree as DynamicLowStretchTree
+    from detflow_nb._chain.game import play_game as play_game
+    from detflow_nb._chain.min_ratio import Cycle as Cycle
+    from detflow_nb._chain.min_ratio import DynamicMinRatioCycle as DynamicMinRatioCycle
+    from detflow_nb._chain.min_ratio import min_ratio_cycle as min_ratio_cycle
+    from detflow_nb._dimacs.reader import read_dimacs as read_dimacs
+    from detflow_nb._dimacs.writer import write_dimacs as write_dimacs
+    from detflow_nb._flows import max_flow as max_flow
+    from detflow_nb._flows import min_cost_flow as min_cost_flow
+    from detflow_nb._flows import solve as solve
+    from detflow_nb._model.arrays import INF as INF
+    from detflow_nb._model.errors import ConvergenceError as ConvergenceError
+    from detflow_nb._model.errors import FlowError as FlowError
+    from detflow_nb._model.errors import InfeasibleError as InfeasibleError
+    from detflow_nb._model.errors import InputError as InputError
+    from detflow_nb._model.errors import TimeLimitError as TimeLimitError
+    from detflow_nb._model.errors import UnboundedError as UnboundedError
+    from detflow_nb._model.errors import VerificationError as VerificationError
+    from detflow_nb._model.options import ChainOptions as ChainOptions
+    from detflow_nb._model.problems import MaxFlowProblem as MaxFlowProblem
+    from detflow_nb._model.problems import MinCostProblem as MinCostProblem
+    from detflow_nb._model.results import MaxFlowResult as MaxFlowResult
+    from detflow_nb._model.results import MinCostResult as MinCostResult
+    from detflow_nb._model.results import Progress as Progress
+    from detflow_nb._model.results import Stats as Stats
+    from detflow_nb._model.results import Trace as Trace
+    from detflow_nb._proofs.verify import verify as verify
+    from detflow_nb._spanner.public import DynamicSpanner as DynamicSpanner
+    from detflow_nb._spanner.public import SpannerChanges as SpannerChanges
+    from detflow_nb._spanner.public import construct_expander as construct_expander
+    from detflow_nb._spanner.public import expander_decomposition as expander_decomposition
+    from detflow_nb._trees.public import low_stretch_tree as low_stretch_tree
+    from detflow_nb._trees.public import low_stretch_trees as low_stretch_trees
+    from detflow_nb._trees.public import stretch as stretch
 
 __version__ = "0.1.0"
 
 _HOMES = {
+    "_chain.dynamic_forest": ("CoreGraph", "DynamicLowStretchForest"),
     "_chain.dynamic_tree": ("DynamicLowStretchTree",),
+    "_chain.game": ("play_game",),
+    "_chain.min_ratio": ("Cycle", "DynamicMinRatioCycle", "min_ratio_cycle"),
     "_dimacs.reader": ("read_dimacs",),
     "_dimacs.writer": ("write_dimacs",),
     "_flows": ("max_flow", "min_cost_flow", "solve"),
@@ -26,10 +64,12 @@ _HOMES = {
         "UnboundedError",
         "VerificationError",
     ),
+    "_model.options": ("ChainOptions",),
     "_model.problems": ("MaxFlowProblem", "MinCostProblem"),
-    "_model.results": ("MaxFlowResult", "MinCostResult", "Progress", "Stats"),
+    "_model.results": ("MaxFlowResult", "MinCostResult", "Progress", "Stats", "Trace"),
     "_proofs.verify": ("verify",),
-    "_trees.public": ("low_stretch_tree",),
+    "_spanner.public": ("DynamicSpanner", "SpannerChanges", "construct_expander", "expander_decomposition"),
+    "_trees.public": ("low_stretch_tree", "low_stretch_trees", "stretch"),
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
 __all__ = sorted(_HOME_OF)

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from detflow_nb._model.arrays import MAX_SIZE, Floats, Ids, Mask
+from detflow_nb._model.arrays import MAX_SIZE, Floats, Ids, Ints, Mask
 from detflow_nb._model.errors import InputError
-from detflow_nb._model.validation import arc_ends, finite_vector, integer, positive_vector, real, refuse
+from detflow_nb._model.validation import arc_ends, finite_vector, integer, number_array, positive_vector, real, refuse
 
 # Sums and ratios of lengths in this range stay far inside float64.
 LEAST_LENGTH, MOST_LENGTH = 1e-100, 1e100
@@ -34,12 +34,17 @@ def checked_gradients(gradient: Any, size: int) -> Floats:
     return gradient
 
 
+def checked_gradient(gradient: Any) -> float:
+    return real("gradient", gradient, -MOST_LENGTH, MOST_LENGTH)
+
+
 def checked_weights(weight: Any, size: int) -> Floats | None:
+    """Only their ratios matter, so they are scaled to at most 1, and no sum of them overflows."""
     if weight is None:
         return None
     weight = finite_vector("weight", weight, size).astype(np.float64)
     refuse("weight", weight, weight < 0, "it must not be negative")
-    return weight
+    return weight / weight.max() if weight.any() else weight
 
 
 def checked_edge(edge: Any, present: Mask) -> int:
@@ -51,7 +56,7 @@ def checked_edge(edge: Any, present: Mask) -> int:
 
 def checked_edge_ids(name: str, edges: Any, present: Mask) -> Ids:
     """Distinct ids of present edges."""
-    edges = finite_vector(name, np.atleast_1d(edges))
+    edges = finite_vector(name, np.atleast_1d(number_array(name, edges)))
     refuse(name, edges, (edges != np.floor(edges)) | (edges < 0) | (edges >= len(present)), "there is no such edge")
     edges = edges.astype(np.int32)
     refuse(name, edges, ~present[edges], "that edge is unknown or already deleted")
@@ -59,3 +64,11 @@ def checked_edge_ids(name: str, edges: Any, present: Mask) -> Ids:
     repeated[np.unique(edges, return_index=True)[1]] = False
     refuse(name, edges, repeated, "that edge is listed twice")
     return edges
+
+
+def leaving_darts(end: Ids | Ints, present: Mask, node: int, edges: Any) -> Ids:
+    """One dart at the node for each listed edge. A loop moves its tail."""
+    ids = checked_edge_ids("edges", edges, present)
+    darts = 2 * ids + (end[2 * ids] != node)
+    refuse("edges", ids, end[darts] != node, f"that edge has no end at node {node}")
+    return darts.astype(np.int32)

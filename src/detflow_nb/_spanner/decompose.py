@@ -22,7 +22,8 @@ _WALK_STEPS = 10
 
 def decompose(node_count: int, tail: Ids, head: Ids) -> tuple[Ids, Ints]:
     """Each edge's piece, or -1 for the sparse rest G_0; and each piece's least degree d."""
-    piece, degrees = np.full(len(tail), -1, np.int32), []
+    piece = np.full(len(tail), -1, np.int32)
+    degrees: list[int] = []
     rest = np.arange(len(tail))
     degree = np.bincount(tail, minlength=node_count) + np.bincount(head, minlength=node_count)
     least = max(1 << int(degree.max(initial=0)).bit_length() >> 2, LEAST_DEGREE)

@@ -1,15 +1,18 @@
-"""The dynamic spanner for callers: validation and explicit update batches around the kernels."""
+"""Expanders and the dynamic spanner for callers: validation and explicit update batches around the kernels."""
 
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from detflow_nb._model.arrays import Ids, Ints, Mask
-from detflow_nb._model.graphs import checked_edge, checked_edge_ids, checked_edges
+from detflow_nb._graph.adjacency import group_by
+from detflow_nb._model.arrays import MAX_SIZE, Ids, Ints, Mask
+from detflow_nb._model.graphs import checked_edge, checked_edges, leaving_darts
 from detflow_nb._model.monitor import safe_interrupts
-from detflow_nb._model.validation import integer, refuse
+from detflow_nb._model.validation import check_size, finite_vector, integer, refuse
+from detflow_nb._spanner.decompose import decompose
 from detflow_nb._spanner.dynamic import Spanner
+from detflow_nb._spanner.expander import construct_expanders
 from detflow_nb._spanner.routes import DART, KEPT
 
 
@@ -22,12 +25,33 @@ class SpannerChanges(NamedTuple):
     reembedded: Ints  # D: includes every spanner edge that some path uses and did not use before.
 
 
-def leaving_darts(end: Ids | Ints, present: Mask, node: int, edges: ArrayLike) -> Ids:
-    """One dart at the node for each listed edge. A loop moves its tail."""
-    ids = checked_edge_ids("edges", edges, present)
-    darts = 2 * ids + (end[2 * ids] != node)
-    refuse("edges", ids, end[darts] != node, f"that edge has no end at node {node}")
-    return darts.astype(np.int32)
+def construct_expander(degree: ArrayLike) -> tuple[Ints, Ints]:
+    """The tails and heads of an expander in which node v has between degree[v] and 18 degree[v] edge ends.
+
+    It has loops, which count twice, and parallel edges. Each degree must be at least 1.
+    """
+    wanted = finite_vector("degree", degree).astype(np.float64)
+    refuse("degree", wanted, (wanted < 1) | (wanted > MAX_SIZE), f"it must lie between 1 and {MAX_SIZE}")
+    check_size(len(wanted), int(wanted.sum()) // 2 + 3 * len(wanted))
+    with safe_interrupts():
+        tail, head = construct_expanders(*group_by(np.zeros(len(wanted), np.int32), 1), wanted)
+    return tail.astype(np.int64), head.astype(np.int64)
+
+
+def expander_decomposition(tail: ArrayLike, head: ArrayLike) -> tuple[Ints, Ints]:
+    """Each edge's piece, or -1 for the sparse rest; and for each piece a lower bound on its degrees.
+
+    A piece is connected, and a spectral sweep finds no sparse cut in it. Parallel edges count as one and share a
+    piece. Loops lie in the rest.
+    """
+    node_count, tails, heads = checked_edges(tail, head)
+    is_link, pieces = tails != heads, np.full(len(tails), -1, np.int64)
+    pair = np.minimum(tails, heads).astype(np.int64) << 32 | np.maximum(tails, heads)
+    _, simple, copy_of = np.unique(pair[is_link], return_index=True, return_inverse=True)
+    with safe_interrupts():
+        piece, least_degree = decompose(node_count, tails[is_link][simple], heads[is_link][simple])
+    pieces[is_link] = piece[copy_of]
+    return pieces, least_degree
 
 
 class DynamicSpanner:
@@ -40,9 +64,10 @@ class DynamicSpanner:
         self._node_count, tails, heads = checked_edges(tail, head, integer("n", n))
         self._end = np.stack((tails, heads), axis=1).ravel().astype(np.int64)
         self._present = np.ones(len(tails), np.bool_)
-        with safe_interrupts():
-            self._spanner = Spanner(self._end, np.ones(len(tails)), self._node_count, integer("levels", levels, 1, 32))
-        self._kept = self._spanner.routes.size == KEPT
+        self._levels = integer("levels", levels, 1, 32)
+        self._spanner: Spanner | None = None
+        self._kept = np.zeros(len(tails), np.bool_)
+        self._current()
 
     @property
     def node_count(self) -> int:
@@ -54,47 +79,65 @@ class DynamicSpanner:
 
     def edges(self) -> Ints:
         """The ids of the spanner's edges, ascending."""
-        return np.flatnonzero(self._kept)
+        return np.flatnonzero(self._in_spanner())
 
     def path(self, edge: int) -> Ints:
         """The spanner edges that lead from the edge's tail to its head, in order."""
-        edge, routes = checked_edge(edge, self._present), self._spanner.routes
+        edge, routes = checked_edge(edge, self._present), self._current().routes
         first, size = routes.first[edge], routes.size[edge]
         return np.array([edge]) if size == KEPT else (routes.pool[first : first + size, DART] >> 1).astype(np.int64)
 
     def path_lengths(self) -> Ints:
         """The number of edges on each edge's path, and 0 for deleted edges."""
-        return np.abs(self._spanner.routes.size) * self._present
+        return np.abs(self._current().routes.size) * self._present
 
     def congestion(self) -> Ints:
         """How many paths use each edge."""
-        routes = self._spanner.routes
+        routes = self._current().routes
         size = np.maximum(routes.size, 0) * self._present
         slots = np.repeat(routes.first - (np.cumsum(size) - size), size) + np.arange(size.sum())
-        return np.bincount(routes.pool[slots, DART] >> 1, minlength=len(size)) + self._kept
+        return np.bincount(routes.pool[slots, DART] >> 1, minlength=len(size)) + self._in_spanner()
 
     def delete(self, edge: int) -> SpannerChanges:
         edge = checked_edge(edge, self._present)
+        spanner = self._take()
         self._present[edge], self._end[2 * edge : 2 * edge + 2] = False, -1
-        return self._mend(np.array([edge], np.int32))
+        return self._mend(spanner, np.array([edge], np.int32))
 
     def split(self, node: int, edges: ArrayLike) -> SpannerChanges:
         """Move one end of each of these edges from `node` to a new node, whose number is the old `node_count`."""
         darts = leaving_darts(self._end, self._present, integer("node", node, 0, self._node_count - 1), edges)
+        spanner = self._take()
         self._end[darts] = self._node_count
         self._node_count += 1
-        return self._mend(darts >> 1)
+        return self._mend(spanner, darts >> 1)
 
-    def _mend(self, touched: Ids) -> SpannerChanges:
+    def _current(self) -> Spanner:
+        if self._spanner is None:
+            with safe_interrupts():
+                spanner = Spanner(self._end, np.ones(len(self._present)), self._node_count, self._levels)
+            self._kept, self._spanner = spanner.routes.size == KEPT, spanner
+        return self._spanner
+
+    def _take(self) -> Spanner:
+        """The spanner, until `_mend` puts it back. If Ctrl-C comes first, the next call builds afresh."""
+        spanner, self._spanner = self._current(), None
+        return spanner
+
+    def _in_spanner(self) -> Mask:
+        self._current()
+        return self._kept
+
+    def _mend(self, spanner: Spanner, touched: Ids) -> SpannerChanges:
         with safe_interrupts():
-            rerouted, reembedded = self._spanner.update(touched, 1)
+            rerouted, reembedded = spanner.update(touched, 1)
         edges = np.union1d(touched, rerouted).astype(np.int64)
-        before, after = self._kept[edges], (self._spanner.routes.size[edges] == KEPT) & self._present[edges]
-        self._kept[edges] = after
+        before, after = self._kept[edges], (spanner.routes.size[edges] == KEPT) & self._present[edges]
+        self._kept[edges], self._spanner = after, spanner
         moved = np.intersect1d(edges[before & after], touched)
         return SpannerChanges(
             edges[after & ~before], edges[before & ~after], moved, np.sort(reembedded).astype(np.int64)
         )
 
     def __repr__(self) -> str:
-        return f"<DynamicSpanner: {self._kept.sum()} of {self._present.sum()} edges on {self._node_count} nodes>"
+        return f"<DynamicSpanner: {len(self.edges())} of {self._present.sum()} edges on {self._node_count} nodes>"

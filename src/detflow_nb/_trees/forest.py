@@ -40,7 +40,7 @@ class Edges(NamedTuple):
 class LowStretchForest(NamedTuple):
     nodes: Nodes
     edges: Edges
-    count: Ids
+    count: Ids  # type: ignore[assignment]  # It hides tuple.count.
 
 
 @inner

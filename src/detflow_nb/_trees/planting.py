@@ -13,7 +13,7 @@ from detflow_nb._graph.forest import Forest, root_forest
 from detflow_nb._graph.keys import binary_order
 from detflow_nb._graph.union_find import find
 from detflow_nb._jit import inner, kernel
-from detflow_nb._model.arrays import Floats, Ids, Mask
+from detflow_nb._model.arrays import Floats, Ids, Ints, Mask
 from detflow_nb._trees.distances import route_on_tree
 from detflow_nb._trees.forest import COMPONENTS, Edges, LowStretchForest, Nodes, cycle_gradient
 from detflow_nb._trees.low_stretch import low_stretch_forest
@@ -51,7 +51,7 @@ def routed_tree(graph: Graph, weight: Floats | None) -> RoutedTree:
 def plant_forest(
     graph: Graph, tree: RoutedTree, reduction: int, spare_nodes: int, spare_edges: int
 ) -> LowStretchForest:
-    """A forest of about n / `reduction` components, with room for so many more nodes and edges."""
+    """A forest of at most about n / `reduction` components, with room for so many more nodes and edges."""
     node_count, tail, head, length, _ = graph
     size, slots = len(tail), node_count + spare_nodes
     first, up, component, tree_parent, stack = np.full((5, slots), -1, np.int32)
@@ -62,7 +62,8 @@ def plant_forest(
     end, following = np.full((2, 2 * room), -1, np.int32)
     in_forest, is_changed = np.zeros((2, room), np.bool_)
     rank, changed = np.zeros((2, room), np.int32)
-    edges = Edges(end, following, in_forest, rank, *np.zeros((3, room)), is_changed, changed)
+    stretched, loop_length, core_gradient = np.zeros((3, room))
+    edges = Edges(end, following, in_forest, rank, stretched, loop_length, core_gradient, is_changed, changed)
     forest = LowStretchForest(nodes, edges, np.array([node_count, size, 0, 0], np.int32))
     end[0 : 2 * size : 2], end[1 : 2 * size : 2] = tail, head
     tree_parent[:node_count], nodes.potential[:node_count] = tree.rooted.parent, tree.potential
@@ -95,7 +96,7 @@ def _sum_gradients(tree: Forest, tail: Ids, head: Ids, gradient: Floats, potenti
 
 
 @inner
-def _choose_roots(tree: Forest, volume: Ids, piece_volume: float, is_root: Mask, spanned: Mask) -> None:
+def _choose_roots(tree: Forest, volume: Ints, piece_volume: float, is_root: Mask, spanned: Mask) -> None:
     """Add roots from the leaves up: where the volume below reaches a piece's, and where two roots' paths meet."""
     for node in tree.upward:
         parent = tree.parent[node]
