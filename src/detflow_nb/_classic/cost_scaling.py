@@ -1,75 +1,101 @@
 """Minimum-cost flow by Goldberg and Tarjan's cost scaling, in O(n² m log(n C)) for costs up to C.
 
-A flow is ε-optimal if no dart with room has a reduced cost below -ε. Each phase of push-relabel divides ε by a
-constant, and with ε < 1 / n the flow is optimal. The first phase also finds out how much of the supply can be met.
+A flow is ε-optimal if no dart with room has a reduced cost below -ε, and the least such ε is its *violation*. Each
+phase of push-relabel divides that by a constant, and below 1 / n the flow is optimal. The first phase also finds how
+much of the supply can be met. The last few are usually spared by cancelling the negative cycles that are left.
 """
 
 import numpy as np
 
+from detflow_nb._classic.price_settling import settle
 from detflow_nb._classic.price_update import LOWEST
 from detflow_nb._classic.scaling_graph import FAR, Potential, Workspace
 from detflow_nb._classic.scaling_push import refine
 from detflow_nb._exact.scaling import Engine, bit_length
 from detflow_nb._graph.network import Network, Solution
 from detflow_nb._model.arrays import Ints
+from detflow_nb._model.errors import InputError
 from detflow_nb._model.monitor import Monitor
 
-_BITS_A_PHASE = 3  # ε shrinks by 2 to this power.
-_FIRST_REACH = 8  # A phase sees arcs whose |reduced cost| is at most this many times the last ε.
-_WIDENING = 4  # The reach grows by this factor when the arcs left out spoil a phase.
-_DRIFT = 8  # A phase needs prices to fall by about n times the last ε. Global updates may use this many times that.
+_PRICE_BITS = 59  # n C must fit in this many bits, so that no price but a stranded node's falls to LOWEST.
+_FIRST_BITS = 6  # The first ε is C / 2^6. A coarser one costs as much and decides little.
+_BITS_A_PHASE = 3  # Each later phase divides the violation by 2^3.
+_FIRST_REACH = 16  # The second phase sees the arcs whose |reduced cost| is at most this many times the violation.
+_WIDENING = 3  # Each later one sees this many times further: as arcs thin out, prices move by more steps of ε.
+_SETTLING_SHARE = 10  # Few negative cycles are left once a phase changes at most 1 in this many arcs with flow.
+_SETTLING_REACH = 512  # Settling moves prices by the violation times the length of a path, so it must see far.
 
 
 def engine(network: Network) -> Engine:
-    """Prices stay within a small multiple of n C, and an excess within the sum of all capacities and a supply."""
+    """An excess is at most a supply plus all capacities. Costs leave four spare bits unless scaling needs them."""
     node_bits, arc_bits = len(network.supply).bit_length(), len(network.tail).bit_length()
-    return Engine(cost_scaling, max(55 - node_bits, node_bits + 5), 61 - arc_bits, 61)
+    return Engine(cost_scaling, max(_PRICE_BITS - 4 - node_bits, node_bits + 5), 61 - arc_bits, 61)
 
 
 def cost_scaling(network: Network, monitor: Monitor) -> Solution:
     node_count, cost_bits = len(network.supply), bit_length(network.cost)
+    all_bits = cost_bits + node_count.bit_length()
+    if all_bits > _PRICE_BITS:
+        raise InputError(f"{node_count} nodes are too many for push_relabel with costs this large; use another method")
     space = Workspace(network, monitor)
-    potential, violation = _first_phase(space, cost_bits)
-    reach = _FIRST_REACH
+    potential = _first_phase(space, cost_bits)
+    violation, reach = space.violation(potential), _FIRST_REACH
     while violation * node_count >= 1 << potential.bits:
-        monitor.report((cost_bits + potential.bits - violation.bit_length()) / (cost_bits + node_count.bit_length()))
+        monitor.report((cost_bits + potential.bits - violation.bit_length()) / all_bits)
         extra_bits = max(0, _BITS_A_PHASE - (violation - 1).bit_length())
         potential, violation = potential.finer(extra_bits), violation << extra_bits
-        shift = (violation - 1).bit_length() - _BITS_A_PHASE
-        graph = space.residual(potential, min(reach * violation, FAR // 2), saturate=True)
-        refine(graph, shift, _DRIFT * node_count << _BITS_A_PHASE, monitor)
-        improved = potential.plus(graph.price)
-        remaining = space.violation(improved)
-        if 2 * remaining <= violation:
-            space.keep_flow()
-            potential, violation = improved, remaining
-        else:
-            reach *= _WIDENING
-    return Solution(space.flow, _whole_potential(potential, violation))
+        improved, work = _phase(space, potential, violation, reach)
+        remaining, reach = space.violation(improved), reach * _WIDENING
+        if 2 * remaining > violation:  # The arcs left out mattered, so the phase is run again with more.
+            continue
+        potential, violation, changed = improved, remaining, space.keep_flow()
+        is_close = violation <= 1 << potential.bits or changed * _SETTLING_SHARE <= np.count_nonzero(space.flow)
+        if is_close and (exact := _finish_early(space, potential, violation, work)) is not None:
+            return Solution(space.flow, exact)
+    return Solution(space.flow, _rounded(potential) if violation else potential.whole)
 
 
-def _first_phase(space: Workspace, cost_bits: int) -> tuple[Potential, int]:
+def _first_phase(space: Workspace, cost_bits: int) -> Potential:
     """Meet as much of the supply as any flow can. Later phases keep the balances that this one leaves."""
-    node_count = len(space.network.supply)
-    zeros = np.zeros(node_count, np.int64)
-    potential = Potential(zeros, zeros, max(0, _BITS_A_PHASE - cost_bits))
+    zeros = np.zeros(len(space.network.supply), np.int64)
+    potential = Potential(zeros, zeros, max(0, _FIRST_BITS - cost_bits))
     graph = space.residual(potential, FAR, saturate=True)
     graph.excess[:] += space.network.supply
-    refine(graph, max(0, cost_bits - _BITS_A_PHASE), _DRIFT * node_count << _BITS_A_PHASE, space.monitor)
+    refine(graph, max(0, cost_bits - _FIRST_BITS), _FIRST_BITS, space.monitor)
     space.keep_flow()
-    if graph.price.min(initial=0) > LOWEST:
-        potential = potential.plus(graph.price)
-    return potential, space.violation(potential)
+    return potential.plus(graph.price) if graph.price.min(initial=0) > LOWEST else potential
 
 
-def _whole_potential(potential: Potential, violation: int) -> Ints:
+def _phase(space: Workspace, potential: Potential, violation: int, reach: int) -> tuple[Potential, int]:
+    """The potential after a phase on the arcs within reach, and the work that it took."""
+    graph = space.residual(potential, min(reach * violation, FAR // 2), saturate=True)
+    work = refine(graph, (violation - 1).bit_length() - _BITS_A_PHASE, _BITS_A_PHASE, space.monitor)
+    return potential.plus(graph.price), work
+
+
+def _finish_early(space: Workspace, potential: Potential, violation: int, work: int) -> Ints | None:
+    """Make the flow optimal and return exact potentials, if that takes about `work` steps. Else change nothing."""
+    whole = Potential(potential.whole, np.zeros_like(potential.whole), 0)
+    reach = _SETTLING_REACH * ((violation >> potential.bits) + 1)
+    while True:
+        graph = space.residual(whole, min(reach, FAR), saturate=False)
+        allowed = work + 2 * (len(graph.darts) + len(graph.price))
+        # A step lowers the least price by at most `reach`, and a slice can overrun by one pass over the graph.
+        if 2 * allowed * reach >= FAR or not settle(graph, allowed, space.monitor):
+            return None
+        settled = whole.plus(graph.price)
+        if space.violation(settled) == 0:
+            space.keep_flow()
+            return settled.whole
+        reach = _WIDENING * max(reach, -int(graph.price.min()))
+
+
+def _rounded(potential: Potential) -> Ints:
     """Round an ε-optimal potential with ε < 1 / n to an exact one.
 
     Rounding breaks a dart only if the threshold falls between its ends' fractions, which are then within ε of each
     other. So the threshold goes into the widest gap between fractions, which is at least 1 / n.
     """
-    if violation == 0:
-        return potential.whole
     fractions = np.unique(potential.fraction)
     gaps = np.diff(fractions, append=fractions[0] + (1 << potential.bits))
     return potential.whole + (potential.fraction > fractions[gaps.argmax()])

@@ -12,7 +12,7 @@ from detflow_nb._jit import inner
 from detflow_nb._model.arrays import Array
 from detflow_nb._model.monitor import Monitor
 
-STRANDED = -(2**62)  # The price of a node that can reach no deficit.
+STRANDED = -(2**61)  # The price of a node that can reach no deficit. A few times this still fits in int64.
 LOWEST = STRANDED // 2  # Only stranded nodes have a price below this.
 _BUCKETS = 256  # A longer dart counts as this long, which is safe: prices then fall by less than they could.
 _UNSEEN = 2**62
@@ -85,13 +85,14 @@ def _search(
         after[anchor], before[after[node]] = after[node], anchor
         listed -= 1
         waiting -= excess[node] > 0
-        work += np.int64(start[node + 1]) - np.int64(start[node])
+        work += int(np.int64(start[node + 1]) - start[node])
         for slot in range(start[node], start[node + 1]):
             dart = darts[slot]
             other = dart.head
             length = ((price[other] - dart.cost - price[node]) >> shift) + 1
             through = level + min(length, _BUCKETS - 1)
-            if (length >= 0) & (through < distance[other]) and darts[dart.mate].room > 0:
+            # The mate is far away in memory, and it must have room if this dart has none.
+            if (length >= 0) & (through < distance[other]) and (dart.room == 0 or darts[dart.mate].room > 0):
                 listed += distance[other] == _UNSEEN
                 after[before[other]], before[after[other]] = after[other], before[other]
                 _insert(buckets, other, through)

@@ -18,7 +18,7 @@ from detflow_nb._model.monitor import Monitor
 DART = np.dtype([("head", np.uint32), ("mate", np.uint32), ("cost", np.int64), ("room", np.int64)])
 FAR = 2**60  # Reduced costs are cut off here, beyond the reach of any phase.
 WORK_A_SLICE = 2**20  # Arcs or darts: about 0.1 s if each one misses the cache.
-_LEFT_OUT = 2**32 - 1
+_LEFT_OUT = 2**32 - 1  # In place of an arc's forward dart.
 
 
 class Potential(NamedTuple):
@@ -52,7 +52,7 @@ class Workspace:
         self.network, self.monitor = network, monitor
         self.flow = np.where((network.tail == network.head) & (network.cost < 0), network.capacity, 0)
         self._darts = np.empty(2 * len(self.flow), DART)
-        self._forward = np.empty(len(self.flow), np.uint32)
+        self._forward = np.full(len(self.flow), _LEFT_OUT, np.uint32)
 
     def residual(self, potential: Potential, reach: int, saturate: bool) -> Residual:
         """The arcs with |reduced cost| <= reach. Saturating fills each dart of negative cost, leaving excesses."""
@@ -73,10 +73,10 @@ class Workspace:
         arrays = self.network, potential, self.flow, self._forward, self._darts
         return max((_violation(*arrays, first, last) for first, last in self._slices()), default=0)
 
-    def keep_flow(self) -> None:
-        """Adopt the latest residual graph's flow."""
-        for first, last in self._slices():
-            _read_flow(self.network.capacity, self.flow, self._forward, self._darts, first, last)
+    def keep_flow(self) -> int:
+        """Adopt the latest residual graph's flow, and return the number of arcs on which it differs."""
+        arrays = self.network.capacity, self.flow, self._forward, self._darts
+        return sum(_read_flow(*arrays, first, last) for first, last in self._slices())
 
     def _slices(self) -> Iterator[tuple[int, int]]:
         for first in range(0, len(self.flow), WORK_A_SLICE):
@@ -148,7 +148,11 @@ def _violation(
 
 
 @inner
-def _read_flow(capacity: Ints, flow: Ints, forward: Array, darts: Array, first: int, last: int) -> None:
+def _read_flow(capacity: Ints, flow: Ints, forward: Array, darts: Array, first: int, last: int) -> int:
+    changed = 0
     for arc in range(np.uint32(first), np.uint32(last)):
         if forward[arc] != _LEFT_OUT:
-            flow[arc] = capacity[arc] - darts[forward[arc]].room
+            amount = capacity[arc] - darts[forward[arc]].room
+            changed += amount != flow[arc]
+            flow[arc] = amount
+    return changed

@@ -1,6 +1,7 @@
-"""One phase of push-relabel: move every excess to a deficit and keep each reduced cost at least -ε.
+"""One phase of push-relabel: move every excess to a deficit and keep each reduced cost at least -ε. O(n² m).
 
-A dart is admissible if it has room and a negative reduced cost. Admissible darts never form a cycle. O(n² m).
+A dart is admissible if it has room and a negative reduced cost. Admissible darts never form a cycle. Flow moves along
+short paths of them, as in Goldberg's partial augment-relabel, so that little of it has to come back.
 """
 
 from typing import NamedTuple
@@ -8,45 +9,47 @@ from typing import NamedTuple
 import numpy as np
 
 from detflow_nb._classic.price_update import LOWEST, STRANDED, new_buckets, update_prices
-from detflow_nb._classic.scaling_graph import WORK_A_SLICE, Residual
+from detflow_nb._classic.scaling_graph import FAR, WORK_A_SLICE, Residual
 from detflow_nb._jit import inner
-from detflow_nb._model.arrays import Array
+from detflow_nb._model.arrays import Array, Mask
 from detflow_nb._model.monitor import Monitor
 
-_PATH_DARTS = 4  # Flow moves only once this many admissible darts are lined up, so less of it has to come back.
-_WORK_AN_UPDATE = 4  # Darts scanned between global updates, for each node and dart of the graph.
+_DRIFT = 8  # No excess needs a price below about -n 2^gain ε. Updates stop at this many times that, against overflow.
+_PATH_DARTS = 4  # Longer paths save pushes but are more often abandoned.
+_WORK_AN_UPDATE = 3  # Darts scanned between global updates, for each node and dart. Updates then take about a third.
 
 
 class Active(NamedTuple):
-    """A ring of the nodes with excess, and for each node the first dart that may be admissible."""
+    """A ring of the nodes with excess, and the path that grows from the first of them."""
 
     ring: Array
-    is_listed: Array
-    current: Array
+    is_listed: Mask
+    current: Array  # By node: no earlier dart is admissible. The path leaves each of its nodes by this dart.
     path: Array
 
 
-def refine(graph: Residual, shift: int, most_steps: int, monitor: Monitor) -> None:
-    """Remove all excess that can reach a deficit, with ε = 2^shift. Global updates add up to `most_steps` at most."""
+def refine(graph: Residual, shift: int, gain: int, monitor: Monitor) -> int:
+    """Remove all excess that can reach a deficit, with ε = 2^shift, and return the number of darts scanned.
+
+    The flow before saturation must be (2^gain ε)-optimal.
+    """
     node_count = len(graph.price)
     buckets = new_buckets(node_count)
-    active = Active(
-        np.empty(node_count + 1, np.uint32),
-        np.empty(node_count, np.bool_),
-        np.empty(node_count, np.uint32),
-        np.empty(_PATH_DARTS, np.uint32),
-    )
+    ring, current = np.empty((2, node_count + 1), np.uint32)
+    active = Active(ring, np.empty(node_count, np.bool_), current, np.empty(_PATH_DARTS + 1, np.uint32))
+    work, most_steps = 0, min(_DRIFT * node_count << gain, FAR // 4 >> shift)
     while True:
         most_steps -= update_prices(graph, buckets, shift, most_steps, monitor)
         front, back = 0, _list_active(graph, active)
-        allowed = _WORK_AN_UPDATE * (node_count + len(graph.darts))
-        while allowed > 0:
-            front, back, work = _discharge(graph, active, 1 << shift, front, back, min(allowed, WORK_A_SLICE))
-            allowed -= work
+        next_update = work + _WORK_AN_UPDATE * (node_count + len(graph.darts)) + 1
+        while work < next_update:
+            allowed = min(next_update - work, WORK_A_SLICE)
+            front, back, done = _discharge(graph, active, 1 << shift, front, back, allowed)
+            work += done
             monitor.other_steps += 1
             monitor.check()
             if front == back:
-                return
+                return work
 
 
 @inner
@@ -54,8 +57,8 @@ def _list_active(graph: Residual, active: Active) -> int:
     count = 0
     for node in range(len(graph.price)):
         active.current[node] = graph.start[node]
-        active.ring[count] = node
         active.is_listed[node] = (graph.excess[node] > 0) & (graph.price[node] > LOWEST)
+        active.ring[count] = node
         count += active.is_listed[node]
     return count
 
@@ -68,53 +71,54 @@ def _discharge(
     ring, is_listed, current, path = active
     work = 0
     while front != back and work < allowed:
-        source = tip = ring[front]
+        tip = path[0] = ring[front]
         length = 0
-        while length < len(path) and excess[tip] >= 0 and price[tip] > LOWEST and work < allowed:
-            own = price[tip]
-            best = (
-                STRANDED
-                if length == 0
-                else price[darts[darts[path[length - 1]].mate].head] + darts[path[length - 1]].cost
-            )
-            first, middle, last = start[tip], current[tip], start[tip + 1]
-            found = last
-            for slot in range(middle, last):
-                dart = darts[slot]
-                worth = price[dart.head] - dart.cost if dart.room > 0 else STRANDED
-                if worth > own:
-                    found = slot
-                    break
-                best = max(best, worth)
-            work += 1 + np.int64(found) - np.int64(middle)
-            if found != last:
-                current[tip] = path[length] = found
+        while length < _PATH_DARTS and excess[tip] >= 0 and price[tip] > LOWEST and work < allowed:
+            slot, best = _scan(darts, price, current[tip], start[tip + 1], price[tip])
+            work += 1 + int(np.int64(slot) - current[tip])
+            if best > price[tip]:
+                current[tip] = slot
                 length += 1
-                tip = darts[found].head
+                tip = path[length] = darts[slot].head
                 continue
-            for slot in range(first, middle):
-                dart = darts[slot]
-                best = max(best, price[dart.head] - dart.cost if dart.room > 0 else STRANDED)
-            work += np.int64(middle) - np.int64(first)
-            price[tip], current[tip] = best - epsilon, first
-            if length:
+            best = max(best, _scan(darts, price, start[tip], current[tip], price[tip])[1])
+            work += int(np.int64(current[tip]) - start[tip])
+            stuck = tip
+            if length:  # The way back counts too, so that the price of a dead end falls no further than it must.
                 length -= 1
-                tip = darts[darts[path[length]].mate].head
-        node = source
+                tip = path[length]
+                best = max(best, price[tip] + darts[current[tip]].cost)
+            price[stuck], current[stuck] = best - epsilon, start[stuck]
         for step in range(length):
-            dart = darts[path[step]]
-            amount = min(dart.room, excess[node])
-            dart.room -= amount
-            darts[dart.mate].room += amount
-            excess[node] -= amount
-            node = dart.head
-            excess[node] += amount
-        for step in range(length):
-            node = darts[path[step]].head
-            if excess[node] > 0 and not is_listed[node]:
-                ring[back], is_listed[node] = node, True
+            _push(darts, excess, path[step], current[path[step]])
+        for step in range(1, length + 1):
+            if excess[path[step]] > 0 and not is_listed[path[step]]:
+                ring[back], is_listed[path[step]] = path[step], True
                 back = back + 1 if back + 1 < len(ring) else 0
         while front != back and (excess[ring[front]] <= 0 or price[ring[front]] <= LOWEST):
             is_listed[ring[front]] = False
             front = front + 1 if front + 1 < len(ring) else 0
     return front, back, work
+
+
+@inner
+def _scan(darts: Array, price: Array, first: np.uint32, last: np.uint32, own: int) -> tuple[np.uint32, int]:
+    """The first admissible dart or else `last`, and the highest price at which a dart up to there would be tight."""
+    best = STRANDED
+    for slot in range(first, last):
+        dart = darts[slot]
+        # Arithmetic rules out a dart without room: a branch on that is too hard to predict.
+        best = max(best, price[dart.head] - dart.cost + (((dart.room - 1) >> 63) & STRANDED))
+        if best > own:
+            return np.uint32(slot), best
+    return last, best
+
+
+@inner
+def _push(darts: Array, excess: Array, node: np.uint32, slot: np.uint32) -> None:
+    dart = darts[slot]
+    amount = min(dart.room, excess[node])
+    dart.room -= amount
+    darts[dart.mate].room += amount
+    excess[node] -= amount
+    excess[dart.head] += amount
