@@ -30,7 +30,13 @@ class Method(NamedTuple):
 
 
 # Every test that takes the `method` fixture runs once for each of these.
-METHODS = [Method("ipm")]
+METHODS = [
+    Method("ipm", 0.6),
+    Method("chain", 0.03, 10_000, 130),
+    Method("simplex"),
+    Method("push_relabel", 0.5),
+    Method("auto", 0.1),
+]
 
 
 def _exact(value):

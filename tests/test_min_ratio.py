@@ -87,7 +87,7 @@ def test_updates_steps_query_and_detect_agree_with_explicit_vectors(seed, depth)
 
 @pytest.mark.parametrize("seed", range(4))
 def test_the_chain_comes_within_a_small_factor_of_the_exact_ratio(seed):
-    tail, head, gradient, length = graph = random_graph(np.random.default_rng(seed), 200, 1500)
+    tail, head, gradient, _ = graph = random_graph(np.random.default_rng(seed), 200, 1500)
     gradient[tail == head] = 0
     found = df.DynamicMinRatioCycle(200, *graph, options=df.ChainOptions(depth=2, kappa=1e-6)).find_cycle()
     assert 1 - 1e-9 <= min_ratio_cycle(*graph).ratio / found.ratio <= 8

@@ -7,7 +7,8 @@ from numpy.typing import ArrayLike
 from detflow_nb._exact import integers
 from detflow_nb._exact.certified import certified_min_cost, infeasible
 from detflow_nb._exact.floats import float_max_flow, float_min_cost
-from detflow_nb._methods import check_method, solve_network
+from detflow_nb._exact.warm_start import fingerprint, hint_from
+from detflow_nb._methods import check_method, pick_method, solve_max_flow, solve_network
 from detflow_nb._model.arrays import Array, Mask
 from detflow_nb._model.errors import InputError, UnboundedError
 from detflow_nb._model.instances import MaxFlowInstance, max_flow_instance, min_cost_instance, rounding_level
@@ -29,6 +30,7 @@ def min_cost_flow(
     *,
     lower: ArrayLike | None = None,
     method: str = "auto",
+    warm_start: MinCostResult | None = None,
     time_limit: float | None = None,
     progress: Callback | bool | None = None,
     options: ChainOptions | None = None,
@@ -42,7 +44,9 @@ def min_cost_flow(
     Raises `InfeasibleError` or `UnboundedError`, each with its proof, `InputError` or `TimeLimitError`.
     """
     problem = MinCostProblem(tail, head, cost, capacity, supply, lower)
-    return solve(problem, method=method, time_limit=time_limit, progress=progress, options=options, trace=trace)
+    return solve(
+        problem, method, warm_start=warm_start, time_limit=time_limit, progress=progress, options=options, trace=trace
+    )
 
 
 def max_flow(
@@ -74,6 +78,7 @@ def solve(
     problem: MinCostProblem,
     method: str = ...,
     *,
+    warm_start: MinCostResult | None = ...,
     time_limit: float | None = ...,
     progress: Callback | bool | None = ...,
     options: ChainOptions | None = ...,
@@ -93,6 +98,7 @@ def solve(
     problem: Problem,
     method: str = "auto",
     *,
+    warm_start: MinCostResult | None = None,
     time_limit: float | None = None,
     progress: Callback | bool | None = None,
     options: ChainOptions | None = None,
@@ -103,38 +109,46 @@ def solve(
         raise InputError(f"problem must be a MinCostProblem or a MaxFlowProblem, not {type(problem).__name__}")
     with watched(check_method(method), time_limit, progress, options, trace) as monitor:
         if isinstance(problem, MinCostProblem):
-            return _min_cost(problem, monitor)
+            return _min_cost(problem, warm_start, monitor)
+        if warm_start is not None:
+            raise InputError("warm_start is for minimum-cost problems only")
         return _max_flow(max_flow_instance(problem), monitor)
 
 
-def _min_cost(given: MinCostProblem, monitor: Monitor) -> MinCostResult:
+def _min_cost(given: MinCostProblem, earlier: MinCostResult | None, monitor: Monitor) -> MinCostResult:
     problem = min_cost_instance(given)
+    graph = fingerprint(problem.tail, problem.head, len(problem.supply))
+    if earlier is not None:
+        monitor.hint = hint_from(earlier, problem, graph)
+    if monitor.method == "auto":
+        monitor.method = pick_method(problem, earlier is not None)
     monitor.check()
     if problem.is_float:
         level = rounding_level(given.supply, given.capacity, given.lower)
         flow, cost, potential, error = float_min_cost(problem, lambda network: solve_network(network, monitor), level)
-        return MinCostResult(flow, cost, potential, monitor.finish(), error, monitor.trace())
+        return MinCostResult(flow, cost, potential, monitor.finish(), error, monitor.trace(), graph)
     integers.check_limits(problem)
     outcome = certified_min_cost(problem, lambda network: solve_network(network, monitor))
     if outcome.stranded is not None:
         raise infeasible(problem, outcome.stranded)
     if outcome.error is not None:
         raise outcome.error
-    return MinCostResult(
-        outcome.solution.flow, outcome.cost, outcome.solution.potential, monitor.finish(), 0.0, monitor.trace()
-    )
+    flow, potential = outcome.solution
+    return MinCostResult(flow, outcome.cost, potential, monitor.finish(), 0.0, monitor.trace(), graph)
 
 
 def _max_flow(problem: MaxFlowInstance, monitor: Monitor) -> MaxFlowResult:
     def certified(whole: MaxFlowInstance) -> tuple[Array, int, Mask]:
         try:
-            flow, side = integers.solve_max_flow(whole, lambda network: solve_network(network, monitor))
+            flow, side = solve_max_flow(whole, monitor)
         except UnboundedError as error:
             check_unbounded(problem, error.arcs)
             raise
         return flow, check_max_flow(whole, flow, side), side
 
     monitor.check()
+    if monitor.method == "auto":
+        monitor.method = "push_relabel"
     if problem.capacity.dtype.kind == "f":
         flow, value, side, error = float_max_flow(problem, certified)
         return MaxFlowResult(flow, value, side, monitor.finish(), error, monitor.trace())

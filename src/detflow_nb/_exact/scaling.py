@@ -86,8 +86,9 @@ def _circulate(network: Network, low: Array, high: Array, engine: Engine, monito
     """
     tail, head, cost = network[:3]
     total = np.zeros_like(low)
+    bits = min(engine.capacity_bits, 61 - len(tail).bit_length())  # The supplies below are sums of capacities.
     while True:
-        shift = max(0, max(bit_length(low), bit_length(high)) + 1 - engine.capacity_bits)
+        shift = max(0, max(bit_length(low), bit_length(high)) + 1 - bits)
         floor, ceiling = _leading(low, shift), _leading(high, shift)
         supply = outflow(tail, head, -floor, len(network.supply))
         flow, potential = engine.solve(Network(tail, head, cost, ceiling - floor, supply), monitor)

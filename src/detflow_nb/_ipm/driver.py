@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from detflow_nb._exact.scaling import Engine
 from detflow_nb._graph.adjacency import Adjacency, build_adjacency
 from detflow_nb._graph.forest import heavy_forest, root_forest
 from detflow_nb._graph.network import Network, Solution
@@ -31,6 +32,13 @@ MOST_BATCH_STEPS = 200
 # Rounding is tried once the gap is below this for each arc, and can only fail from rounding error below the second.
 _ROUNDING_GAP = 0.1
 _HOPELESS_GAP = 1e-9
+
+
+def engine(network: Network) -> Engine:
+    """Float64 must resolve a unit beside the sum of all flows, and each scaling phase must gain a few bits."""
+    size = (len(network.tail) + len(network.supply)).bit_length()
+    bits = max(min(30, 50 - size), size + 5)
+    return Engine(interior_point, bits, bits, bits + size)
 
 
 def interior_point(network: Network, monitor: Monitor) -> Solution:

@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator
 from types import FrameType
 
 from detflow_nb._model.errors import InputError, TimeLimitError
-from detflow_nb._model.options import ChainOptions
+from detflow_nb._model.options import ChainOptions, Hint
 from detflow_nb._model.results import Progress, Stats, Trace
 from detflow_nb._model.tracing import Tracer
 from detflow_nb._model.validation import real
@@ -30,6 +30,7 @@ class Monitor:
         self.rebuilds: Counter[int] = Counter()
         self.interrupted = False
         self.options = ChainOptions()
+        self.hint: Hint | None = None
         self.tracer: Tracer | None = None
         self._time_limit = None if time_limit is None else real("time_limit", time_limit)
         self._started = time.monotonic()

@@ -1,9 +1,20 @@
-"""The tree chain's parameters."""
+"""What steers a method without changing its answer."""
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
+from detflow_nb._model.arrays import Floats, Mask
 from detflow_nb._model.validation import integer, real
+
+
+class Hint(NamedTuple):
+    """A guess at the optimum, free of units so that it outlives scaling."""
+
+    is_full: Mask
+    is_between: Mask  # Strictly between its bounds.
+    is_tight: Mask  # With no reduced cost.
+    potential: Floats  # Over the largest |cost|.
 
 
 @dataclass(frozen=True, kw_only=True)

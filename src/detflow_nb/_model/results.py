@@ -58,6 +58,7 @@ class MinCostResult:
     stats: Stats = field(default=Stats("given"))
     error_bound: float = 0.0
     trace: Trace | None = None
+    _graph: int | None = None  # The graph's fingerprint, for `warm_start`.
 
     def __repr__(self) -> str:
         return f"<MinCostResult: cost {self.cost} on {len(self.flow)} arcs, by {self.stats.method}>"

@@ -1,0 +1,1 @@
+"""Classical flow algorithms, for the inputs where they beat the interior-point method."""

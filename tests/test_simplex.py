@@ -1,0 +1,77 @@
+"""The network simplex at sizes where it renumbers and uses a working set, and warm starts."""
+
+import dataclasses
+import pickle
+
+import numpy as np
+import pytest
+from oracles import assert_solves, awkward_min_cost
+
+import detflow_nb as df
+from asv_benchmarks.generators import SHAPES
+from detflow_nb._classic import simplex
+
+
+def pivots(problem, **options):
+    reports = []
+    return df.solve(problem, progress=reports.append, **options), reports[-1].steps
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_every_shape_agrees_with_the_interior_point_method(shape):
+    problem = SHAPES[shape](2**14, 1)
+    ours, other = (df.solve(problem, method) for method in ("simplex", "ipm"))
+    assert getattr(ours, "cost", None) == getattr(other, "cost", None)
+    assert getattr(ours, "value", None) == getattr(other, "value", None)
+
+
+def test_a_working_set_gives_the_same_outcomes(monkeypatch):
+    monkeypatch.setattr(simplex, "_DENSE", 0)
+    monkeypatch.setattr(simplex, "_SMALL", 0)
+    for seed in range(500):
+        assert_solves(awkward_min_cost(seed, 10), "simplex")
+
+
+def test_the_tree_stays_strongly_feasible_from_any_start(monkeypatch):
+    def checked(tree, *rest):
+        assert (tree.up[1:] > 0).all() and (tree.down[1:] >= 0).all()
+        pivot_some(tree, *rest)
+        assert (tree.up[1:] > 0).all() and (tree.down[1:] >= 0).all()
+
+    pivot_some = simplex._pivot_some
+    monkeypatch.setattr(simplex, "_pivot_some", checked)
+    for seed in range(700):
+        problem, rng = (
+            awkward_min_cost(seed, 12, *[(2, 2), (55, 3), (3, 54)][seed % 7 // 5 * (1 + seed % 2)]),
+            np.random.default_rng(seed),
+        )
+        nonsense = df.MinCostResult(rng.integers(-1, 8, len(problem.tail)), 0, rng.integers(-2, 3, len(problem.supply)))
+        assert_solves(problem, "simplex", warm_start=nonsense)
+
+
+@pytest.mark.parametrize("scale", [1, np.pi])
+@pytest.mark.parametrize("first_method", ["simplex", "ipm"])
+@pytest.mark.parametrize("changed", ["cost", "capacity", "supply"])
+def test_a_warm_start_saves_most_pivots_and_changes_no_optimum(changed, first_method, scale):
+    problem = SHAPES["grid"](2**12, 0)
+    problem = dataclasses.replace(problem, cost=problem.cost * scale)
+    earlier, values = pickle.loads(pickle.dumps(df.solve(problem, first_method))), getattr(problem, changed).copy()
+    values[[5, 50, 500, 501]] += [1, -1, 1, -1] if changed == "supply" else 300
+    problem = dataclasses.replace(problem, **{changed: values})
+    (cold, cold_pivots), (warm, warm_pivots) = pivots(problem, method="simplex"), pivots(problem, warm_start=earlier)
+    assert warm.cost == pytest.approx(cold.cost, rel=1e-12) and warm.stats.method == "simplex"
+    assert warm_pivots < cold_pivots / 8
+
+
+def test_other_methods_accept_a_warm_start(method):
+    problem = SHAPES["grid"](100, 0)
+    assert_solves(problem, method.name, warm_start=df.solve(problem))
+
+
+def test_a_result_from_another_graph_is_refused():
+    earlier = df.min_cost_flow([0, 1], [1, 2], [1, 1], None, [1, 0, -1])
+    for tail, head in (([0, 0], [1, 2]), ([1, 0], [2, 1]), ([0], [2])):
+        with pytest.raises(df.InputError, match="another graph"):
+            df.min_cost_flow(tail, head, 1, None, [1, 0, -1], warm_start=earlier)
+    with pytest.raises(df.InputError, match="must be a MinCostResult"):
+        df.min_cost_flow([0], [1], 1, warm_start=df.max_flow([0], [1], [1], 0, 1))
