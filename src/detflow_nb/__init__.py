@@ -10,10 +10,10 @@ if TYPE_CHECKING:
     from detflow_nb._chain.dynamic_forest import CoreGraph as CoreGraph
     from detflow_nb._chain.dynamic_forest import DynamicLowStretchForest as DynamicLowStretchForest
     from detflow_nb._chain.dynamic_tree import DynamicLowStretchTree as DynamicLowStretchTree
+    from detflow_nb._chain.exact_cycle import Cycle as Cycle
+    from detflow_nb._chain.exact_cycle import min_ratio_cycle as min_ratio_cycle
     from detflow_nb._chain.game import play_game as play_game
-    from detflow_nb._chain.min_ratio import Cycle as Cycle
     from detflow_nb._chain.min_ratio import DynamicMinRatioCycle as DynamicMinRatioCycle
-    from detflow_nb._chain.min_ratio import min_ratio_cycle as min_ratio_cycle
     from detflow_nb._dimacs.reader import read_dimacs as read_dimacs
     from detflow_nb._dimacs.writer import write_dimacs as write_dimacs
     from detflow_nb._flows import max_flow as max_flow
@@ -49,8 +49,9 @@ __version__ = "0.1.0"
 _HOMES = {
     "_chain.dynamic_forest": ("CoreGraph", "DynamicLowStretchForest"),
     "_chain.dynamic_tree": ("DynamicLowStretchTree",),
+    "_chain.exact_cycle": ("Cycle", "min_ratio_cycle"),
     "_chain.game": ("play_game",),
-    "_chain.min_ratio": ("Cycle", "DynamicMinRatioCycle", "min_ratio_cycle"),
+    "_chain.min_ratio": ("DynamicMinRatioCycle",),
     "_dimacs.reader": ("read_dimacs",),
     "_dimacs.writer": ("write_dimacs",),
     "_flows": ("max_flow", "min_cost_flow", "solve"),
