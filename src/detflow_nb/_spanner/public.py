@@ -41,8 +41,8 @@ def construct_expander(degree: ArrayLike) -> tuple[Ints, Ints]:
 def expander_decomposition(tail: ArrayLike, head: ArrayLike) -> tuple[Ints, Ints]:
     """Each edge's piece, or -1 for the sparse rest; and for each piece a lower bound on its degrees.
 
-    A piece is connected, and a spectral sweep finds no sparse cut in it. Parallel edges count as one and share a
-    piece. Loops lie in the rest.
+    A piece is connected, and a spectral sweep has searched it for sparse cuts. Parallel edges count as one and
+    share a piece. Loops lie in the rest.
     """
     node_count, tails, heads = checked_edges(tail, head)
     is_link, pieces = tails != heads, np.full(len(tails), -1, np.int64)
