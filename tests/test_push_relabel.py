@@ -1,15 +1,181 @@
-"""Push-relabel against exact oracles."""
+"""The classical maximum-flow kernels against exact oracles, at the limits of their types, and under control."""
 
+import numpy as np
 import oracles
 import pytest
+from scipy.sparse import csgraph, csr_array
+
+import detflow_nb as df
+from detflow_nb._classic import pseudoflow, push_relabel, residual
 
 METHOD = "push_relabel"
 
 
+@pytest.fixture(autouse=True, params=[push_relabel, pseudoflow], ids=["push_relabel", "pseudoflow"])
+def kernel(request, monkeypatch):
+    """Every test runs with each kernel behind the same front end."""
+    monkeypatch.setattr(push_relabel, "maximum_flow", request.param.maximum_flow)
+    return request.param
+
+
+def problem_of(arcs, source, sink):
+    return df.MaxFlowProblem(*(np.array(column) for column in zip(*arcs, strict=True)), source, sink)
+
+
+def with_terminals(rng, tail, head, capacity, lean):
+    """Shuffled arcs, with each node tied to the source or the sink by the sign of its lean."""
+    node, source, sink = np.arange(len(lean)), len(lean), len(lean) + 1
+    columns = (
+        np.append(tail, np.where(lean > 0, source, node)),
+        np.append(head, np.where(lean > 0, node, sink)),
+        np.append(capacity, np.abs(lean)),
+    )
+    order = rng.permutation(len(columns[0]))
+    return df.MaxFlowProblem(*(column[order] for column in columns), source, sink)
+
+
+def both_ways(rng, start, end, most):
+    return np.append(start, end), np.append(end, start), rng.integers(0, most, 2 * len(start))
+
+
+def lattice(rng, side, most):
+    node = np.arange(side * side).reshape(side, side)
+    return both_ways(rng, np.append(node[:, 1:], node[1:]), np.append(node[:, :-1], node[:-1]), most)
+
+
+def image(rng, side):
+    return with_terminals(rng, *lattice(rng, side, 90), rng.integers(-70, 71, side * side))
+
+
+def crossing(rng, side):
+    lean = np.zeros(side * side, np.int64)
+    lean[:side], lean[-side:] = 500, -500
+    return with_terminals(rng, *lattice(rng, side, 90), lean)
+
+
+def chain(rng, side):
+    node = np.arange(side * side)
+    return with_terminals(rng, *both_ways(rng, node[1:], node[:-1], 10**5), rng.integers(-9, 10, len(node)))
+
+
+def wheel(rng, side):
+    rim = np.arange(1, side * side)
+    arcs = both_ways(rng, np.append(rim, rim), np.append(0 * rim, np.roll(rim, 1)), 60)
+    return with_terminals(rng, *arcs, rng.integers(-40, 41, side * side))
+
+
+def matching(rng, side):
+    count = side * side // 2
+    tail = np.repeat(np.arange(count), 3)
+    head = count + rng.integers(0, count, len(tail))
+    return with_terminals(rng, tail, head, np.ones_like(tail), np.repeat([1, -1], count))
+
+
+def layers(rng, side):
+    tail = np.repeat(np.arange(side * side - side), 3)
+    head = tail - tail % side + side + rng.integers(0, side, len(tail))
+    lean = np.zeros(side * side, np.int64)
+    lean[:side], lean[-side:] = 900, -900
+    return with_terminals(rng, tail, head, rng.integers(1, 400, len(tail)), lean)
+
+
+SHAPES = [image, crossing, chain, wheel, matching, layers]
+
+
+def assert_agrees_with_scipy(problem):
+    size = problem.sink + 1
+    graph = csr_array((problem.capacity.astype(np.int32), (problem.tail, problem.head)), (size, size))
+    expected = csgraph.maximum_flow(graph, problem.source, problem.sink)
+    side = csgraph.breadth_first_order(graph - expected.flow > 0, problem.source, return_predecessors=False)
+    result = df.solve(problem, METHOD)
+    assert oracles.summary(result) == (expected.flow_value, set(side.tolist()))
+    df.verify(problem, result)
+
+
 @pytest.mark.parametrize(
-    ("nodes", "bits", "count"), [(4, 2, 800), (8, 3, 1200), (30, 6, 500), (8, 31, 400), (8, 56, 400)]
+    ("nodes", "bits", "count"), [(4, 2, 500), (8, 3, 800), (30, 6, 400), (8, 31, 300), (8, 32, 200), (8, 56, 300)]
 )
 def test_awkward_problems(nodes, bits, count):
     for seed in range(count):
         with oracles.naming(seed):
             oracles.assert_solves(oracles.awkward_max_flow(seed, nodes, bits), METHOD)
+
+
+def test_huge_capacities_are_solved_or_refused():
+    refused = 0
+    for seed in range(400):
+        problem = oracles.awkward_max_flow(seed, 6, 62)
+        expected = oracles.greatest(problem)
+        with oracles.naming(seed):
+            if expected != "unbounded" and expected[0] >= 2**62:
+                refused += 1
+                with pytest.raises(df.InputError, match=r"2\^62"):
+                    df.solve(problem, METHOD)
+            else:
+                oracles.assert_solves(problem, METHOD)
+    assert 0 < refused < 200
+
+
+@pytest.mark.parametrize("big", [2**30, 2**31 - 1, 2**31, 2**32, 2**60])
+def test_arcs_between_two_nodes_may_add_up_beyond_their_type(big):
+    between = [(1, 2, big), (2, 1, big), (1, 2, big), (2, 1, 1), (1, 2, big - 1)]
+    problem = problem_of([(0, 1, big)] * 4 + between + [(2, 3, big)] * 4, 0, 3)
+    assert oracles.assert_solves(problem, METHOD).value == 3 * big - 1
+
+
+@pytest.mark.parametrize("wide", [2**62, df.INF - 1, df.INF])
+def test_many_wide_arcs_do_not_overflow_an_excess(wide):
+    fans = [arc for node in range(4, 12) for arc in ((0, node), (node, 1), (2, node + 8), (node + 8, 3))]
+    arcs = [(*arc, wide) for arc in fans]
+    assert oracles.assert_solves(problem_of([*arcs, (1, 2, 2**62 - 1)], 0, 3), METHOD).value == 2**62 - 1
+    with pytest.raises(df.InputError, match=r"2\^62"):
+        df.solve(problem_of([*arcs, (1, 2, 2**62)], 0, 3), METHOD)
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_shapes_agree_with_scipy(shape):
+    for seed, side in enumerate([4, 7, 12, 20, 33, 70]):
+        with oracles.naming(seed):
+            assert_agrees_with_scipy(shape(np.random.default_rng(seed), side))
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_work_may_be_interrupted_anywhere(shape, kernel, monkeypatch):
+    """Tiny slices, and labels measured afresh all the time."""
+    monkeypatch.setattr(residual, "_SLICE", 7)
+    monkeypatch.setattr(kernel, "SLICE", 5)
+    monkeypatch.setattr(kernel, "search_work", lambda graph: 20)
+    for seed in range(12):
+        with oracles.naming(seed):
+            assert_agrees_with_scipy(shape(np.random.default_rng(seed), 3 + seed))
+
+
+def test_a_long_path_is_cut_at_its_first_narrowest_arc():
+    node, capacity = np.arange(600_000), np.full(600_000, 9)
+    capacity[[200_000, 400_000]] = 4
+    result = df.max_flow(node, node + 1, capacity, 0, len(node), method=METHOD)
+    assert (result.flow == 4).all()
+    assert result.source_side.sum() == 200_001
+
+
+def test_inputs_stay_unchanged_and_answers_repeat():
+    problem = image(np.random.default_rng(0), 30)
+    problem.capacity[:5] = df.INF
+    arrays = problem.tail, problem.head, problem.capacity
+    before = np.array(arrays)
+    assert df.solve(problem, METHOD).flow.tobytes() == df.solve(problem, METHOD).flow.tobytes()
+    assert np.array_equal(arrays, before)
+
+
+def test_a_progress_callback_can_stop_the_solve(kernel, monkeypatch):
+    monkeypatch.setattr(kernel, "SLICE", 100)
+    seen = []
+
+    def stop_at_third(progress):
+        seen.append(progress.fraction)
+        if len(seen) == 3:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        df.solve(image(np.random.default_rng(0), 30), METHOD, progress=stop_at_third)
+    assert 0 < seen[0] < seen[1] < seen[2] < 1

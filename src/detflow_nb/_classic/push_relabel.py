@@ -1,59 +1,126 @@
-"""A maximum flow and the smallest minimum cut, by push-relabel. O(n²m), and far less in practice.
+"""Maximum flow by push-relabel, highest label first. O(n²m) at worst, and far less in practice.
 
-Flow is pushed backwards, from the sink. The nodes that can then still reach the source are the smallest source side.
-A second pass of the same kernel returns what did not get through.
+Excess moves a few darts at a time (Goldberg's partial augmentation), and the labels are measured afresh whenever
+relabelling has cost as much as that.
 """
 
 import numpy as np
 
-from detflow_nb._classic.preflow import measure_distances, settle
-from detflow_nb._classic.residual import arc_flows, build_residual
-from detflow_nb._exact.integers import _TOO_MUCH_FLOW, bounded_capacities
-from detflow_nb._model.arrays import EXACT_LIMIT, Ints, Mask
-from detflow_nb._model.errors import InputError
+from detflow_nb._classic.inlining import inlined
+from detflow_nb._classic.levels import (
+    NONE,
+    SLICE,
+    Levels,
+    abandon,
+    enlist,
+    is_scattered,
+    measure_distances,
+    next_dart_down,
+    search_work,
+    visit_work,
+)
+from detflow_nb._classic.residual import Residual
+from detflow_nb._classic.two_passes import count_slice, flow_and_cut
+from detflow_nb._jit import inner
+from detflow_nb._model.arrays import Ints, Links, Mask
 from detflow_nb._model.instances import MaxFlowInstance
 from detflow_nb._model.monitor import Monitor
+
+# Looking this far ahead avoids most pushes into dead ends. Paths of 2 to 4 darts were about equally fast.
+_PATH_LENGTH = 3
 
 
 def maximum_flow(problem: MaxFlowInstance, monitor: Monitor) -> tuple[Ints, Mask]:
     """The flow on each arc, and the source side of the smallest minimum cut."""
-    largest = int(problem.capacity.max(initial=0))
-    if largest * len(problem.tail) >= EXACT_LIMIT:
-        # One more than any flow keeps an arc that was cut down out of every minimum cut.
-        largest = bounded_capacities(problem)[1] + 1
-        problem = problem._replace(capacity=np.minimum(problem.capacity, largest))
-        if largest * len(problem.tail) >= EXACT_LIMIT:
-            return _solve_throttled(problem, largest, monitor)
-    return _solve(problem, largest, monitor)
+    return flow_and_cut(problem, _settle, monitor)
 
 
-def _solve_throttled(problem: MaxFlowInstance, limit: int, monitor: Monitor) -> tuple[Ints, Mask]:
-    """New terminals, each behind one arc of capacity `limit`, keep every excess within that limit."""
-    tail, head, capacity, source, sink, node_count = problem
-    capacity = np.append(capacity, [limit, limit])
-    capacity[:-2][(head == source) | (tail == sink)] = 0
-    ends = np.append(tail, [node_count, sink]), np.append(head, [source, node_count + 1])
-    flow, side = _solve(MaxFlowInstance(*ends, capacity, node_count, node_count + 1, node_count + 2), limit, monitor)
-    if flow[-1] >= EXACT_LIMIT:
-        raise InputError(_TOO_MUCH_FLOW)
-    return flow[:-2], side[:-2]
+def _settle(graph: Residual, balance: Ints, levels: Levels, monitor: Monitor) -> None:
+    path = np.empty(_PATH_LENGTH, np.uint32)
+    sweep = is_scattered(balance)
+    while (top := measure_distances(graph, balance, levels, monitor)) >= 0:
+        budget = search_work(graph)
+        while budget > 0 and top >= 0:
+            top, work = _discharge(graph, balance, levels, path, top, min(budget, SLICE), sweep)
+            budget -= work
+            count_slice(monitor)
+        if top < 0:
+            return
 
 
-def _solve(problem: MaxFlowInstance, largest: int, monitor: Monitor) -> tuple[Ints, Mask]:
-    graph, folding = build_residual(problem, largest, monitor)
-    supply, demand, _ = folding
-    balance = supply - demand
-    levels = settle(graph, balance, monitor)
-    measure_distances(graph, balance, levels, monitor)
-    side = levels.label[:-1] < problem.node_count
-    side[problem.source] = True
-    del levels
-    np.maximum(-balance, 0, out=demand)
-    # Stranded excess may end at any node of the sink's side, up to that node's supply.
-    balance -= supply
-    balance[side] = 0
-    if balance.max() > 0:
-        settle(graph, balance, monitor)
-    supply += balance
-    supply[side] = 0
-    return arc_flows(problem, graph, folding, monitor), side
+@inner
+def _discharge(
+    graph: Residual, balance: Ints, levels: Levels, path: Links, top: int, budget: int, sweep: bool
+) -> tuple[int, int]:
+    """Work on the highest excess, or `sweep` down the levels again and again, until the budget is spent.
+
+    Returns the highest level that may still have excess, and the work done.
+    """
+    _, target, mate, _ = graph
+    label, waiting, unreached, work = levels.label, levels.waiting, len(balance), 0
+    level = top
+    while top >= 0 and work < budget:
+        start = waiting[np.uint32(level)]
+        if start == NONE:
+            top -= level == top
+            level, work = level - 1 if level else top, work + 1
+            continue
+        waiting[np.uint32(level)] = levels.behind[start]
+        node, length = start, 0
+        while label[start] != unreached and balance[start] > 0:
+            dart = next_dart_down(graph, levels, node)
+            if dart != NONE:
+                path[np.uint32(length)], node = dart, target[dart]
+                length += 1
+                if length == len(path) or balance[node] != 0:
+                    _push_along(graph, balance, levels, start, path, length)
+                    node, length, top, work = start, 0, max(top, label[start] - 1), work + 1
+                continue
+            work += _relabel(graph, levels, node)
+            if length:
+                length -= 1
+                node = target[mate[path[np.uint32(length)]]]
+            elif work >= budget and label[start] != unreached:
+                enlist(levels, start)
+                return max(top, label[start]), work
+        level = level if sweep else top
+    return top, work
+
+
+@inlined
+def _relabel(graph: Residual, levels: Levels, node: np.uint32) -> int:
+    """Lift a node that has no dart down to just above its lowest neighbour. Returns the work."""
+    first, target, _, room = graph
+    label, current, population = levels.label, levels.current, levels.population
+    unreached, level = len(label) - 1, label[node]
+    # A label and its dart in one number, with a high bit if the dart is full, keep the loop free of branches.
+    best = (unreached - 1) << 32
+    for dart in range(first[node], first[node + 1]):
+        key = np.int64(room[dart] == 0) << 62 | np.int64(label[target[dart]]) << 32 | np.int64(dart)
+        best = min(best, int(key))
+    label[node], current[node] = (best >> 32) + 1, best & NONE
+    population[level] -= 1
+    population[label[node]] += 1
+    if population[level] == 0:
+        abandon(graph, levels, node)
+    return visit_work(graph, node)
+
+
+@inlined
+def _push_along(graph: Residual, balance: Ints, levels: Levels, node: np.uint32, path: Links, length: int) -> None:
+    """Push as much as each dart in turn takes, and enlist the nodes that come to hold excess."""
+    _, target, mate, room = graph
+    was_idle = False
+    for step in range(length):
+        dart = path[step]
+        amount = min(balance[node], room[dart])
+        room[dart] -= amount
+        room[mate[dart]] += amount
+        balance[node] -= amount
+        if was_idle and balance[node] > 0:
+            enlist(levels, node)
+        node = target[dart]
+        was_idle = balance[node] <= 0
+        balance[node] += amount
+    if was_idle and balance[node] > 0:
+        enlist(levels, node)
