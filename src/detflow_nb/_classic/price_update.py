@@ -24,28 +24,33 @@ class Buckets(NamedTuple):
     distance: Array
     after: Array
     before: Array
+    found: Array  # The nodes with excess, farthest first.
 
 
 def new_buckets(node_count: int) -> Buckets:
-    after, before = np.empty((2, node_count + _BUCKETS), np.uint32)
-    return Buckets(np.empty(node_count, np.int64), after, before)
+    return Buckets(np.empty(node_count, np.int64), *np.empty((3, node_count + _BUCKETS), np.uint32))
 
 
-def update_prices(graph: Residual, buckets: Buckets, shift: int, most_steps: int, monitor: Monitor) -> int:
-    """Lower each price by at most `most_steps` steps of ε = 2^shift, and return the most that any fell."""
+def update_prices(
+    graph: Residual, buckets: Buckets, shift: int, most_steps: int, monitor: Monitor
+) -> tuple[int, Array]:
+    """Lower each price by at most `most_steps` steps of ε = 2^shift.
+
+    Returns the most that any fell, and the nodes with excess that are not stranded, farthest first.
+    """
     waiting, listed = _seed(graph, buckets)
-    level = 0
+    level, excess_count = 0, waiting
     while waiting and listed:
         level, waiting, listed = _search(graph, buckets, shift, level, waiting, listed)
         monitor.check()
     steps = min(level, most_steps)
     _lower(graph, buckets, shift, steps, waiting > 0)
-    return steps
+    return steps, buckets.found[waiting:excess_count]
 
 
 @inner
 def _insert(buckets: Buckets, node: int, level: int) -> None:
-    distance, after, before = buckets
+    distance, after, before, _ = buckets
     item, anchor = np.uint32(node), np.uint32(len(distance) + (level & (_BUCKETS - 1)))
     last = before[anchor]
     distance[item], after[item], before[item] = level, anchor, last
@@ -55,7 +60,7 @@ def _insert(buckets: Buckets, node: int, level: int) -> None:
 @inner
 def _seed(graph: Residual, buckets: Buckets) -> tuple[int, int]:
     """List the deficits. Returns the numbers of excesses and of deficits."""
-    distance, after, before = buckets
+    distance, after, before, _ = buckets
     for item in range(len(after)):
         after[item] = before[item] = item
     waiting = listed = 0
@@ -73,7 +78,7 @@ def _search(
     graph: Residual, buckets: Buckets, shift: int, level: int, waiting: int, listed: int
 ) -> tuple[int, int, int]:
     start, darts, price, excess = graph
-    distance, after, before = buckets
+    distance, after, before, _ = buckets
     work = 0
     while waiting and listed and work < WORK_A_SLICE:
         anchor = np.uint32(len(distance) + (level & (_BUCKETS - 1)))
@@ -84,6 +89,7 @@ def _search(
             continue
         after[anchor], before[after[node]] = after[node], anchor
         listed -= 1
+        buckets.found[waiting - 1] = node
         waiting -= excess[node] > 0
         work += int(np.int64(start[node + 1]) - start[node])
         for slot in range(start[node], start[node + 1]):

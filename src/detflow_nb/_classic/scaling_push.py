@@ -39,8 +39,10 @@ def refine(graph: Residual, shift: int, gain: int, monitor: Monitor) -> int:
     active = Active(ring, np.empty(node_count, np.bool_), current, np.empty(_PATH_DARTS + 1, np.uint32))
     work, most_steps = 0, min(_DRIFT * node_count << gain, FAR // 4 >> shift)
     while True:
-        most_steps -= update_prices(graph, buckets, shift, most_steps, monitor)
-        front, back = 0, _list_active(graph, active)
+        steps, sources = update_prices(graph, buckets, shift, most_steps, monitor)
+        front, back, most_steps = 0, len(sources), most_steps - steps
+        ring[:back], current[:] = sources, graph.start[:-1]  # Excess from afar gathers nearer excess on its way.
+        active.is_listed[:] = graph.excess > 0
         next_update = work + _WORK_AN_UPDATE * (node_count + len(graph.darts)) + 1
         while work < next_update:
             allowed = min(next_update - work, WORK_A_SLICE)
@@ -50,17 +52,6 @@ def refine(graph: Residual, shift: int, gain: int, monitor: Monitor) -> int:
             monitor.check()
             if front == back:
                 return work
-
-
-@inner
-def _list_active(graph: Residual, active: Active) -> int:
-    count = 0
-    for node in range(len(graph.price)):
-        active.current[node] = graph.start[node]
-        active.is_listed[node] = (graph.excess[node] > 0) & (graph.price[node] > LOWEST)
-        active.ring[count] = node
-        count += active.is_listed[node]
-    return count
 
 
 @inner
