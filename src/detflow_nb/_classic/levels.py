@@ -16,8 +16,8 @@ from detflow_nb._model.monitor import Monitor
 NONE = 2**32 - 1
 # Work is counted in darts scanned. A visit to a node takes about as long as this many.
 _NODE_WORK = 8
-# The work of one call of a kernel: about 0.02 s, and 0.1 s if it always misses the cache.
-SLICE = 2**22
+# The work of one call of a kernel: about 0.01 s, and 0.1 s if it always misses the cache.
+SLICE = 2**19
 # Images have a deficit at one node in two, and layered graphs at fewer than one in 50.
 _SCATTERED = 16
 

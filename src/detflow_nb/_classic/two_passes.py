@@ -20,7 +20,7 @@ from detflow_nb._model.monitor import Monitor
 Settle = Callable[[Residual, Ints, Levels, Monitor], None]
 
 # About what a million arcs take.
-_TYPICAL_SLICES = 20
+_TYPICAL_SLICES = 50
 
 
 def flow_and_cut(problem: MaxFlowInstance, settle: Settle, monitor: Monitor) -> tuple[Ints, Mask]:
@@ -63,16 +63,16 @@ def _solve(problem: MaxFlowInstance, largest: int, settle: Settle, monitor: Moni
 
 def _route(graph: Residual, supply: Ints, demand: Ints, settle: Settle, monitor: Monitor) -> Mask:
     """Reduce supply and demand to what a maximum flow leaves unused. Returns the nodes that reach unmet demand."""
-    balance, levels = supply - demand, empty_levels(len(supply))
+    balance, levels = np.subtract(supply, demand, out=demand), empty_levels(len(supply))
     settle(graph, balance, levels, monitor)
     measure_distances(graph, balance, levels, monitor)
     side = levels.label[:-1] < len(supply)
-    np.maximum(-balance, 0, out=demand)
-    # Stranded excess may end at any node outside that side, up to the node's own supply.
-    supply *= ~side
-    np.maximum(balance, 0, out=balance)
+    # Unmet demand, all on that side, waits as negative supply. Elsewhere a node can take back what it supplied.
+    np.copyto(supply, balance, where=side)
     balance -= supply
     if balance.max() > 0:
         settle(graph, balance, levels, monitor)
     supply += balance
+    np.maximum(-supply, 0, out=demand)
+    np.maximum(supply, 0, out=supply)
     return side
