@@ -16,6 +16,7 @@ from detflow_nb._model.monitor import Monitor
 
 _DRIFT = 8  # No excess needs a price below about -n 2^gain ε. Updates stop at this many times that, against overflow.
 _PATH_DARTS = 4  # Longer paths save pushes but are more often abandoned.
+_PATH_TRIES = 24  # Then a short path will do, or an excess shut in a small pocket would hold up all the others.
 _WORK_AN_UPDATE = 3  # Darts scanned between global updates, for each node and dart. Updates then take about a third.
 
 
@@ -31,14 +32,18 @@ class Active(NamedTuple):
 def refine(graph: Residual, shift: int, gain: int, monitor: Monitor) -> int:
     """Remove all excess that can reach a deficit, with ε = 2^shift, and return the number of darts scanned.
 
-    The flow before saturation must be (2^gain ε)-optimal.
+    The flow before saturation must be (2^gain ε)-optimal. Once a node is stranded the prices prove nothing any
+    more, so costs are dropped and the rest is a maximum flow, which is much quicker.
     """
     node_count = len(graph.price)
     buckets = new_buckets(node_count)
     ring, current = np.empty((2, node_count + 1), np.uint32)
     active = Active(ring, np.empty(node_count, np.bool_), current, np.empty(_PATH_DARTS + 1, np.uint32))
     work, most_steps = 0, min(_DRIFT * node_count << gain, FAR // 4 >> shift)
+    has_costs = True
     while True:
+        if has_costs and graph.price.min(initial=0) <= LOWEST:
+            graph.darts["cost"], graph.price[graph.price > LOWEST], has_costs = 0, 0, False
         steps, sources = update_prices(graph, buckets, shift, most_steps, monitor)
         front, back, most_steps = 0, len(sources), most_steps - steps
         ring[:back], current[:] = sources, graph.start[:-1]  # Excess from afar gathers nearer excess on its way.
@@ -63,13 +68,13 @@ def _discharge(
     work = 0
     while front != back and work < allowed:
         tip = path[0] = ring[front]
-        length = 0
-        while length < _PATH_DARTS and excess[tip] >= 0 and price[tip] > LOWEST and work < allowed:
+        length = advances = 0
+        while length < _PATH_DARTS and advances < _PATH_TRIES and excess[tip] >= 0 and price[tip] > LOWEST:
             slot, best = _scan(darts, price, current[tip], start[tip + 1], price[tip])
             work += 1 + int(np.int64(slot) - current[tip])
             if best > price[tip]:
                 current[tip] = slot
-                length += 1
+                length, advances = length + 1, advances + 1
                 tip = path[length] = darts[slot].head
                 continue
             best = max(best, _scan(darts, price, start[tip], current[tip], price[tip])[1])
