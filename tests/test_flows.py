@@ -59,7 +59,7 @@ def test_larger_shapes_give_the_same_bytes_twice(method, shape):
     df.verify(problem, first)
     assert first.flow.tobytes() == second.flow.tobytes()
     assert first.stats == second.stats
-    assert first.stats.method == method.name
+    assert first.stats.method == method.name or method.name == "auto" != first.stats.method
 
 
 def test_infeasible_wins_over_unbounded(method):

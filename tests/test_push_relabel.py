@@ -14,7 +14,7 @@ METHOD = "push_relabel"
 @pytest.fixture(autouse=True, params=[push_relabel, pseudoflow], ids=["push_relabel", "pseudoflow"])
 def kernel(request, monkeypatch):
     """Every test runs with each kernel behind the same front end."""
-    monkeypatch.setattr(push_relabel, "maximum_flow", request.param.maximum_flow)
+    monkeypatch.setitem(globals(), "METHOD", request.param.__name__.rpartition(".")[2])
     return request.param
 
 
@@ -179,3 +179,16 @@ def test_a_progress_callback_can_stop_the_solve(kernel, monkeypatch):
     with pytest.raises(KeyboardInterrupt):
         df.solve(image(np.random.default_rng(0), 30), METHOD, progress=stop_at_third)
     assert 0 < seen[0] < seen[1] < seen[2] < 1
+
+
+def test_floats_of_a_vast_range_are_scaled():
+    capacity = [1e300, 3e-300, 1e100, np.inf, 2e-300, 1e-320]
+    problem = df.MaxFlowProblem([0, 1, 1, 2, 1, 0], [1, 3, 2, 1, 3, 3], capacity, 0, 3)
+    answer = df.solve(problem, METHOD)
+    assert answer.value == pytest.approx(5e-300, rel=1e-12) and answer.stats.method == METHOD
+    assert answer.source_side.tolist() == [True, True, True, False]
+
+
+def test_pseudoflow_refuses_costs():
+    with pytest.raises(df.InputError, match="maximum-flow problems only"):
+        df.min_cost_flow([0], [1], [1], method="pseudoflow")

@@ -101,6 +101,7 @@ def _solve(options: argparse.Namespace) -> Exit:
     with _reading():
         problem = df.read_dimacs(options.problem)
     progress = True if sys.stderr is not None and sys.stderr.isatty() and not options.no_progress else None
+    answer: df.MinCostResult | df.MaxFlowResult | df.InfeasibleError | df.UnboundedError
     try:
         answer = df.solve(problem, method=options.method, time_limit=options.time_limit, progress=progress)
     except (df.InfeasibleError, df.UnboundedError) as proof:

@@ -8,7 +8,7 @@ from detflow_nb._exact import integers
 from detflow_nb._exact.certified import certified_min_cost, infeasible
 from detflow_nb._exact.floats import float_max_flow, float_min_cost
 from detflow_nb._exact.warm_start import fingerprint, hint_from
-from detflow_nb._methods import check_method, pick_method, solve_max_flow, solve_network
+from detflow_nb._methods import check_method, max_flow_method, min_cost_method, solve_max_flow, solve_network
 from detflow_nb._model.arrays import Array, Mask
 from detflow_nb._model.errors import InputError, UnboundedError
 from detflow_nb._model.instances import MaxFlowInstance, max_flow_instance, min_cost_instance, rounding_level
@@ -120,8 +120,7 @@ def _min_cost(given: MinCostProblem, earlier: MinCostResult | None, monitor: Mon
     graph = fingerprint(problem.tail, problem.head, len(problem.supply))
     if earlier is not None:
         monitor.hint = hint_from(earlier, problem, graph)
-    if monitor.method == "auto":
-        monitor.method = pick_method(problem, earlier is not None)
+    monitor.method = min_cost_method(monitor.method, problem, earlier is not None)
     monitor.check()
     if problem.is_float:
         level = rounding_level(given.supply, given.capacity, given.lower)
@@ -147,8 +146,7 @@ def _max_flow(problem: MaxFlowInstance, monitor: Monitor) -> MaxFlowResult:
         return flow, check_max_flow(whole, flow, side), side
 
     monitor.check()
-    if monitor.method == "auto":
-        monitor.method = "push_relabel"
+    monitor.method = max_flow_method(monitor.method)
     if problem.capacity.dtype.kind == "f":
         flow, value, side, error = float_max_flow(problem, certified)
         return MaxFlowResult(flow, value, side, monitor.finish(), error, monitor.trace())

@@ -1,4 +1,4 @@
-"""The two decorators that make a function a compiled, cached kernel.
+"""The decorators that make a function a compiled, cached kernel.
 
 Numba keys its cache on the kernel's own file, so a change to a callee in another file would leave stale
 machine code behind. Here the key covers the file and every file of this package that it imports.
@@ -37,9 +37,15 @@ def inner(function: Function) -> Function:
     return _compile(function, _nrt=False)
 
 
+def inlined(function: Function) -> Function:
+    """An `inner` kernel that is copied into each caller. A real call would copy every field of every array passed."""
+    return _compile(function, _nrt=False, forceinline=True)
+
+
 def _compile(function: Function, **options: bool) -> Function:
     options.setdefault("_nrt", True)  # Otherwise a callee inherits the setting of its first caller.
-    dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+    settings: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, **options}
+    dispatcher: Any = numba.njit(**settings)(function)
     if isinstance(dispatcher, Dispatcher):  # It is the plain function under NUMBA_DISABLE_JIT.
         _widen_integer_arguments(dispatcher)
     # With no writable cache folder the kernel still runs: it is compiled in each process.
@@ -50,7 +56,7 @@ def _compile(function: Function, **options: bool) -> Function:
     return cast(Function, dispatcher)
 
 
-def _widen_integer_arguments(dispatcher: Dispatcher) -> None:
+def _widen_integer_arguments(dispatcher: Any) -> None:
     """Make a parameter annotated `int` mean int64 in calls from other kernels.
 
     Numba would otherwise compile the callee again for each mix of int32, int64 and literal arguments.
@@ -65,7 +71,7 @@ def _widen_integer_arguments(dispatcher: Dispatcher) -> None:
         )
         return resolve(tuple(widened), keywords)
 
-    dispatcher.get_call_template = resolve_widened  # type: ignore[method-assign]
+    dispatcher.get_call_template = resolve_widened
 
 
 class _CompileNotice(event.Listener):

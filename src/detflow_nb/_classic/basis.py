@@ -8,12 +8,12 @@ is then a few runs of consecutive numbers, and its potentials move by vector add
 length plus the number of those runs.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from detflow_nb._jit import inner
+from detflow_nb._jit import inlined, inner
 from detflow_nb._model.arrays import Array, Ids, Ints, Links
 
 #: In place of a tree arc's slot.
@@ -44,7 +44,7 @@ class Arcs(NamedTuple):
     dart: Ids
 
 
-@inner
+@inlined
 def pivot(tree: Tree, arcs: Arcs, entering: int) -> int:
     """Send flow around the entering arc's cycle, and swap it for the last blocking arc. Returns the runs moved."""
     u, v = arcs.source[entering], arcs.target[entering]
@@ -75,13 +75,14 @@ def pivot(tree: Tree, arcs: Arcs, entering: int) -> int:
     return runs
 
 
-@inner
-def _trace_cycle(tree: Tree, u: np.uint32, v: np.uint32, room: int) -> tuple[int, int, int, int, int]:
-    """Climb from both ends to where they meet. Returns both paths' lengths and blocking places (or -1), and the room."""
+@inlined
+def _trace_cycle(tree: Tree, u: np.uint32, v: np.uint32, room: int) -> tuple[Any, Any, int, int, int]:
+    """Climb from both ends to where they meet. Returns the paths' lengths and blocking places (or -1), and the room."""
     parent, size, up, down = tree.parent, tree.size, tree.up, tree.down
     down_path, up_path = tree.paths[0], tree.paths[1]
     falling = rising = np.uint64(0)
-    down_block = up_block = -1
+    down_block: Any = -1
+    up_block: Any = -1
     down_room = up_room = room
     while u != v:
         if size[u] < size[v]:
@@ -97,21 +98,21 @@ def _trace_cycle(tree: Tree, u: np.uint32, v: np.uint32, room: int) -> tuple[int
     return np.int64(falling), np.int64(rising), down_block, -1, down_room
 
 
-@inner
+@inlined
 def _push(ahead: Ints, behind: Ints, path: Links, amount: int) -> None:
     for node in path:
         ahead[node] -= amount
         behind[node] += amount
 
 
-@inner
+@inlined
 def _turn(arcs: Arcs, slot: int) -> None:
     arcs.source[slot], arcs.target[slot] = arcs.target[slot], arcs.source[slot]
     arcs.cost[slot] = -arcs.cost[slot]
     arcs.dart[slot] ^= 1
 
 
-@inner
+@inlined
 def _turn_stem(tree: Tree, stem: Links) -> None:
     """Each node of the stem becomes the child of the one that was below it."""
     moved = tree.size[stem[-1]]
@@ -121,7 +122,7 @@ def _turn_stem(tree: Tree, stem: Links) -> None:
         tree.up[node], tree.down[node] = tree.down[below], tree.up[below]
 
 
-@inner
+@inlined
 def _rethread(tree: Tree, stem: Links, new_parent: int, shift: int) -> int:
     """Thread the subtree of the stem's top anew under `new_parent`, from the stem's foot, and shift its potentials.
 
@@ -147,13 +148,13 @@ def _rethread(tree: Tree, stem: Links, new_parent: int, shift: int) -> int:
     return runs
 
 
-@inner
+@inlined
 def _join(tree: Tree, first: int, second: int) -> None:
     tree.after[np.uint32(first)], tree.before[np.uint32(second)] = second, first
     tree.run_ends[np.uint32(first >> 6)] |= np.uint64(second != first + 1) << np.uint64(first & 63)
 
 
-@inner
+@inlined
 def _shift(tree: Tree, first: int, count: int, stop: int, shift: int) -> tuple[int, int, int]:
     """Add to `count` potentials along the thread, or up to node `stop`. Returns the last node, the rest, the runs."""
     runs = 0
@@ -163,7 +164,7 @@ def _shift(tree: Tree, first: int, count: int, stop: int, shift: int) -> tuple[i
         while bits == 0 and last < first + count:
             word += 1
             bits, last = tree.run_ends[np.uint32(word)], word << 6
-        last = min(last + np.int64(trailing_zeros(bits)), first + count - 1)
+        last = min(last + int(np.int64(trailing_zeros(bits))), first + count - 1)  # type: ignore[call-arg]
         last = stop if first <= stop <= last else last
         for node in range(np.uint64(first), np.uint64(last + 1)):
             tree.potential[node] += shift
@@ -203,8 +204,5 @@ def empty_trees(node_count: int) -> tuple[Tree, Tree]:
         np.empty((2, size), np.uint32),
     )
     run_ends = np.full((2, size // 64 + 3), 2**64 - 1, np.uint64)
-    first, second = (
-        Tree(*links[side, :4], links[side, 4].view(np.int32), *wide[side], links[side, 5], run_ends[side], paths)
-        for side in range(2)
-    )
-    return first, second
+    rows = [(*links[side, :4], links[side, 4].view(np.int32), *wide[side], links[side, 5]) for side in range(2)]
+    return Tree._make((*rows[0], run_ends[0], paths)), Tree._make((*rows[1], run_ends[1], paths))

@@ -7,9 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from detflow_nb._classic.inlining import inlined
 from detflow_nb._classic.residual import Residual
-from detflow_nb._jit import inner
+from detflow_nb._jit import inlined, inner
 from detflow_nb._model.arrays import Ints, Links
 from detflow_nb._model.monitor import Monitor
 

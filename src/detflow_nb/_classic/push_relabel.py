@@ -6,7 +6,6 @@ relabelling has cost as much as that.
 
 import numpy as np
 
-from detflow_nb._classic.inlining import inlined
 from detflow_nb._classic.levels import (
     NONE,
     SLICE,
@@ -21,7 +20,7 @@ from detflow_nb._classic.levels import (
 )
 from detflow_nb._classic.residual import Residual
 from detflow_nb._classic.two_passes import count_slice, flow_and_cut
-from detflow_nb._jit import inner
+from detflow_nb._jit import inlined, inner
 from detflow_nb._model.arrays import Ints, Links, Mask
 from detflow_nb._model.instances import MaxFlowInstance
 from detflow_nb._model.monitor import Monitor

@@ -12,7 +12,7 @@ from detflow_nb._classic.basis import ARTIFICIAL, Arcs, Tree, empty_trees, pivot
 from detflow_nb._classic.first_basis import first_basis
 from detflow_nb._exact.scaling import Engine
 from detflow_nb._graph.network import Network, Solution
-from detflow_nb._jit import inner
+from detflow_nb._jit import inlined, inner
 from detflow_nb._model.arrays import Ints, Mask
 from detflow_nb._model.monitor import Monitor
 
@@ -38,7 +38,7 @@ def network_simplex(network: Network, monitor: Monitor) -> Solution:
     size, node_count = len(network.tail), len(network.supply)
     tree, spare = empty_trees(node_count)
     is_full = first_basis(network, monitor.hint, tree)
-    arcs = Arcs(*np.empty((2, size), np.uint32), *np.empty((2, size), np.int64), np.empty(size, np.int32))
+    arcs = Arcs._make(np.empty(size, kind) for kind in (np.uint32, np.uint32, np.int64, np.int64, np.int32))
     is_working, is_dense = np.zeros(size, np.bool_), size > _DENSE * node_count + _SMALL
     count = _load_arcs(network, tree, arcs, is_full, is_working, not is_dense)
     state, best = np.zeros(6, np.int64), np.empty((5, node_count if is_dense else 0), np.int64)
@@ -78,7 +78,7 @@ def _load_arcs(network: Network, tree: Tree, arcs: Arcs, is_full: Mask, is_worki
     return count
 
 
-@inner
+@inlined
 def _add(network: Network, arcs: Arcs, slot: int, is_working: Mask, dart: int, source: int, target: int) -> int:
     arc = dart >> 1
     arcs.source[slot], arcs.target[slot], arcs.dart[slot], is_working[arc] = source, target, dart, True
@@ -149,7 +149,7 @@ def _price(potential: Ints, arcs: Arcs, count: int, state: Ints, listed: Ints, b
     return slots[0] if size > 0 else -1
 
 
-@inner
+@inlined
 def _enlist(slots: Ints, prices: Ints, size: int, most: int, slot: int, price: int) -> int:
     """Put an arc in its place in the sorted list. Returns the list's size."""
     place, one = np.uint64(min(size, most - 1)), np.uint64(1)

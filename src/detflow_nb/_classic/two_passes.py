@@ -10,7 +10,7 @@ import numpy as np
 
 from detflow_nb._classic.levels import Levels, empty_levels, measure_distances
 from detflow_nb._classic.residual import Residual, arc_flows, build_residual
-from detflow_nb._exact.integers import _TOO_MUCH_FLOW, bounded_capacities
+from detflow_nb._exact.integers import TOO_MUCH_FLOW, bounded_capacities
 from detflow_nb._model.arrays import EXACT_LIMIT, Ints, Mask
 from detflow_nb._model.errors import InputError
 from detflow_nb._model.instances import MaxFlowInstance
@@ -50,7 +50,7 @@ def _solve_throttled(problem: MaxFlowInstance, limit: int, settle: Settle, monit
     throttled = MaxFlowInstance(*ends, capacity, node_count, node_count + 1, node_count + 2)
     flow, side = _solve(throttled, limit, settle, monitor)
     if flow[-1] >= EXACT_LIMIT:
-        raise InputError(_TOO_MUCH_FLOW)
+        raise InputError(TOO_MUCH_FLOW)
     return flow[:-2], side[:-2]
 
 

@@ -19,7 +19,7 @@ SolveNetwork = Callable[[Network], Solution]
 
 # A file has no types: its reader takes a column of whole numbers for integers, however they are written.
 _OR_FLOATS = "or use floats (in a file, a column is read as floats if it holds a fraction or a number such as 1e30)"
-_TOO_MUCH_FLOW = (
+TOO_MUCH_FLOW = (
     f"the answer needs a flow of 2^62 or more, beyond exact int64 results; scale capacity down, {_OR_FLOATS}"
 )
 
@@ -71,7 +71,7 @@ def _solve_wide(problem: MinCostInstance, solve: SolveNetwork) -> tuple[Solution
     wide = problem._replace(capacity=capacity, supply=problem.supply.astype(object), lower=problem.lower.astype(object))
     (flow, potential), blamed = solve_min_cost(wide, solve)
     if np.abs(flow).max() >= INF:
-        raise InputError(_TOO_MUCH_FLOW)
+        raise InputError(TOO_MUCH_FLOW)
     return Solution(flow.astype(np.int64), potential), blamed
 
 
@@ -107,7 +107,7 @@ def unbounded_cycle(problem: MinCostInstance, solution: Solution, arc: int) -> U
     usable = (capacity == infinity(capacity)) & (cost + solution.potential[tail] - solution.potential[head] <= 0)
     way_back = _path(tail, head, len(problem.supply), usable, head[arc], tail[arc]) if usable[arc] else None
     if way_back is None:
-        return InputError(_TOO_MUCH_FLOW)
+        return InputError(TOO_MUCH_FLOW)
     cycle = [arc, *way_back]
     return UnboundedError(
         f"the cost is unbounded: a cycle of {len(cycle)} arcs has negative cost and no capacity", cycle
@@ -139,7 +139,7 @@ def solve_max_flow(problem: MaxFlowInstance, solve: SolveNetwork) -> tuple[Array
     capacity = np.append(capacity, np.array([bound], capacity.dtype))
     flow = solve(Network(*ends, cost, capacity, np.zeros(node_count, capacity.dtype))).flow
     if flow.dtype.kind == "i" and flow[-1] == EXACT_LIMIT:
-        raise InputError(_TOO_MUCH_FLOW)
+        raise InputError(TOO_MUCH_FLOW)
     flow = flow[:-1]
     is_open = open_darts(flow < problem.capacity, flow > 0)
     return flow, _reach(tail, head, node_count, is_open, np.array([source])) != UNREACHED

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from detflow_nb._graph.forest import Forest
-from detflow_nb._jit import inner
+from detflow_nb._jit import inlined, inner
 from detflow_nb._model.arrays import Floats, Ids
 
 # Columns of `links`. DART is the edge's dart that points ahead.
@@ -155,7 +155,7 @@ def _access(tree: LinkCut, node: int) -> None:
     _splay(tree, node)
 
 
-@inner
+@inlined
 def _is_top(links: Ids, node: int) -> bool:
     parent = links[node, PARENT]
     return links[parent, LEFT] != node and links[parent, RIGHT] != node
@@ -182,7 +182,7 @@ def _splay(tree: LinkCut, node: int) -> None:
         _pull(tree, node)
 
 
-@inner
+@inlined
 def _rotate(tree: LinkCut, node: int) -> None:
     links = tree.links
     parent = links[node, PARENT]
@@ -200,7 +200,7 @@ def _rotate(tree: LinkCut, node: int) -> None:
     _pull(tree, parent)
 
 
-@inner
+@inlined
 def _pull(tree: LinkCut, node: int) -> None:
     own, left, right = tree.values[node], tree.values[tree.links[node, LEFT]], tree.values[tree.links[node, RIGHT]]
     own[LEAST_AHEAD] = min(own[AHEAD], min(left[LEAST_AHEAD], right[LEAST_AHEAD]))
@@ -222,7 +222,7 @@ def _reverse(tree: LinkCut, node: int) -> None:
     own[GRADIENT], own[SUM_GRADIENT], own[PENDING] = -own[GRADIENT], -own[SUM_GRADIENT], -own[PENDING]
 
 
-@inner
+@inlined
 def _hand_down(tree: LinkCut, node: int) -> None:
     reverse, amount, spent = tree.links[node, REVERSED], tree.values[node, PENDING], tree.values[node, PENDING_SPENT]
     if reverse or amount != 0.0 or spent != 0.0:

@@ -5,13 +5,17 @@ solve with a predictor, a corrector, and corrections for the arcs that still blo
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
+from itertools import repeat
+from typing import Any
 
 import numpy as np
 
+from detflow_nb._graph.workers import Workers
 from detflow_nb._ipm import newton
 from detflow_nb._ipm.point import Point, potential
-from detflow_nb._laplacian.solver import LaplacianSolver
+from detflow_nb._laplacian.solver import LaplacianSolver, sum_up_tree
 from detflow_nb._model.arrays import Floats, Ids
 from detflow_nb._model.monitor import Monitor
 
@@ -29,44 +33,48 @@ _LEAST_GAIN = 0.01
 
 
 class BatchStepper:
-    def __init__(self, tail: Ids, head: Ids, node_count: int, point: Point, monitor: Monitor) -> None:
-        self._tail, self._head, self._point = tail, head, point
-        self._solver = LaplacianSolver(tail, head, node_count, monitor)
+    def __init__(
+        self, tail: Ids, head: Ids, node_count: int, part_ends: tuple[int, ...], point: Point, monitor: Monitor
+    ) -> None:
+        self._size, self._point, self._workers = len(tail), point, Workers(len(tail))
+        self._solver = LaplacianSolver(tail, head, node_count, part_ends, self._workers, monitor)
         self._step = newton.Step(*(np.empty(len(tail)) for _ in newton.Step._fields))
+        self._points = [Point(*arrays) for arrays in self._workers.halves(point)]
+        self._steps = [newton.Step(*arrays) for arrays in self._workers.halves(self._step)]
+        self._tails, self._heads = zip(*self._workers.halves((tail.view(np.uint32), head.view(np.uint32))), strict=True)
+        self._loads = list(np.zeros((self._workers.parts, node_count)))
         self._noise = _NOISE * float((point.below + point.above).max())
-        self._slack = np.ones(node_count)
-        self._change = np.zeros(node_count)
+        self._slack, self._change = np.ones(node_count), np.zeros(node_count)
 
     def step(self, gap: float, barrier: float, node_potential: Floats) -> tuple[float, float] | None:
         """Take a step and return the new gap and barrier, or change nothing if none would lower Φ."""
-        arc_count = len(self._tail)
-        needed = potential(arc_count, gap, barrier) - _LEAST_GAIN * math.sqrt(arc_count)
+        needed = potential(self._size, gap, barrier) - _LEAST_GAIN * math.sqrt(self._size)
         for primal, dual in self._candidates(gap):
-            after = newton.preview(self._point, self._step, primal, dual)
-            if -math.inf < potential(arc_count, *after) < needed and np.abs(self._change).max() < 2.0**60:
-                newton.take(self._point, self._step, primal, dual)
+            after = self._preview(primal, dual)
+            if -math.inf < potential(self._size, *after) < needed and np.abs(self._change).max() < 2.0**60:
+                self._each(newton.take, primal, dual)
                 node_potential += dual * self._change
                 return after
         return None
 
     def _candidates(self, gap: float) -> Iterator[tuple[float, float]]:
         """Set a bold step and yield its lengths; then, if asked again, a cautious one."""
-        point, step, mean = self._point, self._step, gap / (2 * len(self._tail))
+        mean = gap / (2 * self._size)
         self._prepare(mean)
         primal, dual = self._solve(_PREDICTOR_TOLERANCE, close=False)
-        target = mean * min(newton.preview(point, step, primal, dual)[0] / gap, 1.0) ** 3
-        newton.aim_corrector(point, step, target, math.sqrt(primal * dual))
+        target = mean * min(self._preview(primal, dual)[0] / gap, 1.0) ** 3
+        self._each(newton.aim_corrector, target, math.sqrt(primal * dual))
         primal, dual = self._solve(_CORRECTOR_TOLERANCE)
         yield (primal, dual) if min(primal, dual) >= _LONG_ENOUGH else self._unblock(target, primal, dual)
-        step.lower_target[:] = step.upper_target[:] = mean / 2
+        self._step.lower_target[:] = self._step.upper_target[:] = mean / 2
         length = min(self._solve(_CORRECTOR_TOLERANCE / 10))
         yield 0.9 * length, 0.9 * length
 
     def _unblock(self, target: float, primal: float, dual: float) -> tuple[float, float]:
         """Aim again at the products that block a longer step, and go back if that does not help."""
         step = self._step
-        saved = step.lower_target.astype(np.float32), step.upper_target.astype(np.float32), self._change.copy()
-        newton.aim_outliers(self._point, step, target, min(1.0, 1.3 * primal + 0.2), min(1.0, 1.3 * dual + 0.2))
+        saved = *self._workers.map(lambda targets: targets.astype(np.float32), step[:2]), self._change.copy()
+        self._each(newton.aim_outliers, target, min(1.0, 1.3 * primal + 0.2), min(1.0, 1.3 * dual + 0.2))
         lengths = self._solve(_CORRECTOR_TOLERANCE)
         if sum(lengths) >= primal + dual:
             return lengths
@@ -74,24 +82,36 @@ class BatchStepper:
         return self._solve(_CORRECTOR_TOLERANCE)
 
     def _prepare(self, mean: float) -> None:
-        newton.weigh(self._point, self._step)
+        self._each(newton.weigh)
         # The leak is an arc to the ground whose slack is the noise: it keeps rounding error out of the potentials.
         self._solver.factor(self._step.weight, self._noise**2 / mean)
         arc = self._solver.tree.dart >> 1
-        self._slack = np.minimum(self._point.below[arc], self._point.above[arc]) + self._noise
+        self._slack = np.minimum(*self._workers.map(lambda slack: slack[arc], self._point[:2])) + self._noise
         self._change[:] = 0.0
 
     def _solve(self, tolerance: float, close: bool = True) -> tuple[float, float]:
         """Find the move for the present targets, and the primal and dual step lengths that it allows."""
-        point, step, solver = self._point, self._step, self._solver
-        load = np.zeros(len(self._change))
-        newton.pull(point, step)
-        newton.add_outflow(self._tail, self._head, step.move, load)
-        solver.solve(load, self._change, self._slack, tolerance)
-        newton.subtract_drops(self._tail, self._head, step, self._change)
+        workers, tree = self._workers, self._solver.tree
+        workers.map(newton.pull, self._tails, self._heads, self._points, self._steps, self._loads)
+        self._solver.solve(self._total_load(), self._change, self._slack, tolerance)
+        workers.map(newton.subtract_drops, self._tails, self._heads, self._steps, repeat(self._change), self._loads)
         if close:
-            # The solver's own leftover misses the rounding error of the heaviest arcs' moves.
-            load[:] = 0.0
-            newton.add_outflow(self._tail, self._head, step.move, load)
-            newton.close_along_tree(point, step, solver.tree, load, self._noise)
-        return newton.reach(point, step, _TO_BOUND)
+            leftover = self._total_load()
+            sum_up_tree(tree, leftover)
+            darts, amounts = zip(*workers.halves((tree.dart, leftover)), strict=True)
+            workers.map(partial(newton.close_along_tree, self._point, self._step), darts, amounts, repeat(self._noise))
+        primal, dual = zip(*self._each(newton.reach, _TO_BOUND), strict=True)
+        return min(primal), min(dual)
+
+    def _total_load(self) -> Floats:
+        for load in self._loads[1:]:
+            self._loads[0] += load
+        return self._loads[0]
+
+    def _preview(self, primal: float, dual: float) -> tuple[float, float]:
+        gap, barrier = zip(*self._each(newton.preview, primal, dual), strict=True)
+        return sum(gap), sum(barrier)
+
+    def _each(self, kernel: Callable[..., Any], *numbers: float) -> list[Any]:
+        """Run a kernel on each part of the point and the step."""
+        return self._workers.map(lambda point, step: kernel(point, step, *numbers), self._points, self._steps)

@@ -43,13 +43,14 @@ def engine(network: Network) -> Engine:
 
 def interior_point(network: Network, monitor: Monitor) -> Solution:
     lifted, lifting = lift(network)
-    solution = restore(network, lifting, _Descent(lifted, monitor).run())
+    solution = restore(network, lifting, _Descent(lifted, lifting.part_ends, monitor).run())
     del lifted
     return with_canonical_potential(network, to_vertex(network, solution, monitor), monitor)
 
 
 class _Descent:
-    def __init__(self, network: Network, monitor: Monitor) -> None:
+    def __init__(self, network: Network, part_ends: tuple[int, ...], monitor: Monitor) -> None:
+        self._part_ends = part_ends
         self._network, self._monitor, self._size = network, monitor, len(network.tail)
         self._point, self._potentials = midpoint(network)
         self._gap, self._barrier = gap_and_barrier(self._point)
@@ -136,7 +137,7 @@ class _Descent:
 
     @cached_property
     def _batch(self) -> BatchStepper:
-        return BatchStepper(*self._network[:2], len(self._network.supply), self._point, self._monitor)
+        return BatchStepper(*self._network[:2], len(self._network.supply), self._part_ends, self._point, self._monitor)
 
     @cached_property
     def _cycles(self) -> "CycleStepper":

@@ -11,10 +11,9 @@ w = 1 / (z/q + s/p) and pull r = a/q - b/p - (z - s), a potential change y moves
 import math
 from typing import NamedTuple
 
-from detflow_nb._graph.forest import Forest
 from detflow_nb._ipm.point import Point
 from detflow_nb._jit import inner
-from detflow_nb._model.arrays import Floats, Ids
+from detflow_nb._model.arrays import Floats, Ids, Links
 
 # A product within this factor of the mean needs no centring.
 _CENTRAL = 10.0
@@ -37,34 +36,34 @@ def weigh(point: Point, step: Step) -> None:
 
 
 @inner
-def pull(point: Point, step: Step) -> None:
-    """Set the move to w r, which it would be if no potential changed."""
+def pull(tail: Links, head: Links, point: Point, step: Step, load: Floats) -> None:
+    """Set the move to w r, which it would be if no potential changed, and `load` to its outflow."""
     below, above, lower_price, upper_price = point
+    load[:] = 0.0
     for arc in range(len(below)):
         force = step.lower_target[arc] / below[arc] - step.upper_target[arc] / above[arc]
-        step.move[arc] = step.weight[arc] * (force - (lower_price[arc] - upper_price[arc]))
+        step.move[arc] = move = step.weight[arc] * (force - (lower_price[arc] - upper_price[arc]))
+        load[tail[arc]] += move
+        load[head[arc]] -= move
 
 
 @inner
-def add_outflow(tail: Ids, head: Ids, move: Floats, load: Floats) -> None:
+def subtract_drops(tail: Links, head: Links, step: Step, change: Floats, leftover: Floats) -> None:
+    """Complete the move, and set `leftover` to its outflow, rounding error included."""
+    leftover[:] = 0.0
     for arc in range(len(tail)):
-        load[tail[arc]] += move[arc]
-        load[head[arc]] -= move[arc]
+        step.move[arc] = move = step.move[arc] - step.weight[arc] * (change[tail[arc]] - change[head[arc]])
+        leftover[tail[arc]] += move
+        leftover[head[arc]] -= move
 
 
 @inner
-def subtract_drops(tail: Ids, head: Ids, step: Step, change: Floats) -> None:
-    for arc in range(len(tail)):
-        step.move[arc] -= step.weight[arc] * (change[tail[arc]] - change[head[arc]])
-
-
-@inner
-def close_along_tree(point: Point, step: Step, tree: Forest, leftover: Floats, noise: float) -> None:
-    """Make the move a circulation. Targets shift to match, so that Δz and Δs stay as they were."""
-    for node in tree.upward:
-        leftover[tree.parent[node]] += leftover[node]
-        arc = tree.dart[node] >> 1
-        amount = leftover[node] if tree.dart[node] & 1 else -leftover[node]
+def close_along_tree(point: Point, step: Step, darts: Ids, leftover: Floats, noise: float) -> None:
+    """Send each node's leftover along its dart. Targets shift to match, so that Δz and Δs stay the same."""
+    for node, dart in enumerate(darts):
+        if dart < 0:
+            continue
+        arc, amount = dart >> 1, leftover[node] if dart & 1 else -leftover[node]
         if abs(amount) < noise and abs(amount) > 0.1 * min(point.below[arc], point.above[arc]):
             continue  # Rounding error must not block an arc that is all but at its bound.
         step.move[arc] += amount

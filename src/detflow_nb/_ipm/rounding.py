@@ -7,10 +7,10 @@ direction that does not raise the cost, until some arc has no room left. At the 
 import numpy as np
 
 from detflow_nb._graph import link_cut
-from detflow_nb._graph.forest import heavy_forest, root_forest
+from detflow_nb._graph.forest import Forest, heavy_forest, root_forest
 from detflow_nb._graph.link_cut import AHEAD, BEHIND, LEAST_AHEAD, LEAST_BEHIND, SUM_GRADIENT, LinkCut
 from detflow_nb._jit import inner
-from detflow_nb._model.arrays import Floats, Ids, Ints
+from detflow_nb._model.arrays import Floats, Ids, Ints, Mask
 from detflow_nb._model.monitor import Monitor
 
 # Fractions are held as whole multiples of 1 / _UNIT, so that every sum in float64 is exact.
@@ -37,6 +37,18 @@ def cancel_cycles(
     spanning = heavy_forest(node_count, tail, head, np.ones(len(free)))
     if len(spanning) == len(free):
         return
+    # Only the tree arcs above an end of another arc can lie on a cycle. They are often few.
+    forest, is_used, is_reached = (
+        root_forest(node_count, tail, head, spanning, 0),
+        np.ones(len(free), np.bool_),
+        np.zeros(node_count, np.bool_),
+    )
+    is_used[spanning] = False
+    is_reached[tail[is_used]] = is_reached[head[is_used]] = True
+    _reach_up(forest, is_reached, is_used)
+    number = np.cumsum(is_reached, dtype=np.int32) - np.int32(1)
+    spanning = (np.cumsum(is_used, dtype=np.int32) - np.int32(1))[spanning[is_used[spanning]]]
+    free, tail, head, node_count = free[is_used], number[tail[is_used]], number[head[is_used]], int(number[-1]) + 1
     tree, node_of = link_cut.new_link_cut(node_count), np.zeros(len(free), np.int32)
     link_cut.plant(tree, root_forest(node_count, tail, head, spanning, 0), node_of)
     arcs = (tail, head, cost[free], forward[free], backward[free])
@@ -47,6 +59,13 @@ def cancel_cycles(
         monitor.check()
     _exchange(tree, node_of, *arcs[2:], False)
     forward[free], backward[free] = arcs[3:]
+
+
+@inner
+def _reach_up(forest: Forest, is_reached: Mask, is_used: Mask) -> None:
+    for node in forest.upward:
+        if is_reached[node]:
+            is_reached[forest.parent[node]] = is_used[forest.dart[node] >> 1] = True
 
 
 @inner
@@ -65,7 +84,8 @@ def _close_cycles(
     for arc in arcs:
         top = link_cut.path(tree, head[arc], tail[arc])
         if top != 0:
-            if cost[arc] + tree.values[top, SUM_GRADIENT] < 0.0:
+            is_ahead = cost[arc] + tree.values[top, SUM_GRADIENT] < 0.0
+            if is_ahead:
                 amount = min(forward[arc], tree.values[top, LEAST_AHEAD])
             else:
                 amount = -min(backward[arc], tree.values[top, LEAST_BEHIND])
@@ -74,7 +94,7 @@ def _close_cycles(
             backward[arc] += amount
             if forward[arc] == 0.0 or backward[arc] == 0.0:
                 continue
-            node = link_cut.tightest(tree, top, AHEAD if amount > 0.0 else BEHIND)
+            node = link_cut.tightest(tree, top, AHEAD if is_ahead else BEHIND)
             leaving = tree.links[node, link_cut.DART] >> 1
             forward[leaving], backward[leaving] = link_cut.read(tree, node)[:2]
             link_cut.cut(tree, node)

@@ -20,18 +20,19 @@ class Lifting(NamedTuple):
     rank: Ids  # Each original node's new number.
     arcs: Ids
     flipped: Mask
+    part_ends: tuple[int, ...]  # Of the elimination order.
 
 
 def arrange(tail: Ids, head: Ids, free: Mask, node_count: int) -> tuple[Ids, Ids, Lifting]:
     """Number nodes in elimination order, point each free arc to its higher end, and sort them by both ends."""
     arcs = np.flatnonzero(free).astype(np.int32)
     tail, head = tail[arcs], head[arcs]
-    rank = elimination_rank(node_count, tail, head)
+    rank, part_ends = elimination_rank(node_count, tail, head)
     tail, head = rank[tail], rank[head]
     low, high = np.minimum(tail, head), np.maximum(tail, head)
     order = group_by(high, node_count)[1]
     order = order[group_by(low[order], node_count)[1]]
-    return low[order], high[order], Lifting(rank, arcs[order], (tail > head)[order])
+    return low[order], high[order], Lifting(rank, arcs[order], (tail > head)[order], part_ends)
 
 
 def lift(network: Network) -> tuple[Network, Lifting]:

@@ -11,166 +11,165 @@ import numpy as np
 
 from detflow_nb._graph.hashing import unit_hash
 from detflow_nb._jit import inner
-from detflow_nb._model.arrays import Floats, Ids, Ints, Links
+from detflow_nb._model.arrays import Floats, Ints, Links
 
 
-class Laplacian(NamedTuple):
-    """Edges to higher nodes in CSR form, and each node's edge to the ground, whose potential is 0."""
+class Entries(NamedTuple):
+    """Numbers on pairs of nodes, sorted by the lower node. Flat lists spare the hot loops a branch at each short row."""
 
-    start: Links
-    other: Links
-    weight: Floats
-    ground: Floats
-
-
-class Factor(NamedTuple):
-    """Node v passes `share` of its load to each `other` in its CSR row, and keeps load * inverse_pivot."""
-
-    start: Ints
-    other: Links
-    share: Floats
-    inverse_pivot: Floats
+    low: Links
+    high: Links
+    value: Floats
 
 
 class Fill(NamedTuple):
     """The edges that elimination adds, each in a linked list at its lower end. Slot 0 heads the free list."""
 
-    first: Ids
-    following: Ids
-    other: Ids
+    first: Links
+    following: Links
+    other: Links
     weight: Floats
-    place: Ids  # Where a neighbour of the current node stands in its row.
+    place: Links  # Where a neighbour of the current node stands in its row.
 
 
 def new_fill(node_count: int, edge_count: int) -> Fill:
     slots = edge_count + 2
     return Fill(
-        np.zeros(node_count, np.int32),
-        np.arange(1, slots + 1, dtype=np.int32),
-        np.empty(slots, np.int32),
+        np.zeros(node_count, np.uint32),
+        np.arange(1, slots + 1, dtype=np.uint32),
+        np.empty(slots, np.uint32),
         np.empty(slots),
-        np.zeros(node_count, np.int32),
+        np.zeros(node_count, np.uint32),
     )
 
 
 @inner
-def eliminate(matrix: Laplacian, factor: Factor, fill: Fill, ground: Floats, first: int, last: int) -> int:
-    """Eliminate nodes from `first` up to `last`, or until the factor may be full. Returns the next node."""
-    for node in range(first, last):
-        begin = factor.start[node]
-        if begin + len(ground) - node > len(factor.other):
-            return node
-        end = _gather_row(matrix, factor, fill, node)
-        factor.start[node + 1] = end
-        _sort_by_weight(factor.other, factor.share, begin, end)
+def eliminate(
+    matrix: Entries, factor: Entries, fill: Fill, ground: Floats, inverse_pivot: Floats, cursor: Ints, last: int
+) -> None:
+    """Eliminate nodes up to `last`, or until the factor may be full. `cursor` is the next node, edge and entry.
+
+    In the factor, a node passes the share `value` of its load to each higher node, and keeps load * inverse_pivot.
+    """
+    node, edge, begin = cursor[0], cursor[1], cursor[2]
+    while node < last and begin + len(ground) - node <= len(factor.high):
+        edge, end = _gather_row(matrix, factor, fill, node, edge, begin)
+        high, share = factor.high[begin:end], factor.value[begin:end]
+        _sort_by_weight(high, share)
         total = 0.0
-        for slot in range(begin, end):
-            total += factor.share[slot]
-        inverse_pivot = factor.inverse_pivot[node] = 1.0 / (total + ground[node])
-        _add_clique_tree(factor, fill, begin, end, inverse_pivot)
-        for slot in range(begin, end):
-            factor.share[slot] *= inverse_pivot
-            ground[factor.other[slot]] += factor.share[slot] * ground[node]
-    return last
+        for weight in share:
+            total += weight
+        inverse_pivot[node] = scale = 1.0 / (total + ground[node])
+        _add_clique_tree(high, share, fill, begin, scale)
+        for place in range(len(high)):
+            share[place] *= scale
+            ground[high[place]] += share[place] * ground[node]
+            factor.low[np.uint64(begin + place)] = node
+        node, begin = node + 1, end
+    cursor[0], cursor[1], cursor[2] = node, edge, begin
 
 
 @inner
-def _gather_row(matrix: Laplacian, factor: Factor, fill: Fill, node: int) -> int:
-    """Write the node's own and added edges into its row, merging parallel ones. Returns the row's end."""
-    begin = end = factor.start[node]
-    for edge in range(matrix.start[node], matrix.start[node + 1]):
-        factor.other[end], factor.share[end] = matrix.other[edge], matrix.weight[edge]
-        fill.place[matrix.other[edge]] = end - begin
-        end += 1
+def _gather_row(matrix: Entries, factor: Entries, fill: Fill, node: int, edge: int, begin: int) -> tuple[int, int]:
+    """Write the node's own and added edges into its row, merging parallel ones. Returns the next edge and entry."""
+    high, weight, size = factor.high[begin:], factor.value[begin:], np.uint32(0)
+    while edge < len(matrix.low) and matrix.low[edge] == node:
+        high[size], weight[size], fill.place[matrix.high[edge]] = matrix.high[edge], matrix.value[edge], size
+        edge, size = edge + 1, np.uint32(size + 1)
     slot = fill.first[node]
     while slot != 0:
         other = fill.other[slot]
-        place = begin + fill.place[other]
-        if place < end and factor.other[place] == other:
-            factor.share[place] += fill.weight[slot]
+        place = fill.place[other]
+        if place < size and high[place] == other:
+            weight[place] += fill.weight[slot]
         else:
-            factor.other[end], factor.share[end] = other, fill.weight[slot]
-            fill.place[other] = end - begin
-            end += 1
+            high[size], weight[size], fill.place[other] = other, fill.weight[slot], size
+            size = np.uint32(size + 1)
         following = fill.following[slot]
         fill.following[slot], fill.following[0] = fill.following[0], slot
         slot = following
     fill.first[node] = 0
-    return end
+    return edge, begin + int(size)
 
 
 @inner
-def _sort_by_weight(other: Links, weight: Floats, begin: int, end: int) -> None:
+def _sort_by_weight(other: Links, weight: Floats) -> None:
     """Shell sort, lightest first. Most rows are short, and get one insertion pass."""
-    gap = 1
-    while gap * 9 < end - begin:
-        gap = 3 * gap + 1
+    gap = np.uint64(1)
+    while gap * 9 < len(other):
+        gap = np.uint64(3) * gap + np.uint64(1)
     while gap > 0:
-        for slot in range(begin + gap, end):
-            moving, key, hole = other[slot], weight[slot], slot
-            while hole - gap >= begin and weight[hole - gap] > key:
+        for slot in range(gap, np.uint64(len(other))):
+            moving, key, hole = other[slot], weight[slot], np.uint64(slot)
+            while hole >= gap and weight[hole - gap] > key:
                 other[hole], weight[hole] = other[hole - gap], weight[hole - gap]
                 hole -= gap
             other[hole], weight[hole] = moving, key
-        gap //= 3
+        gap //= np.uint64(3)
 
 
 @inner
-def _add_clique_tree(factor: Factor, fill: Fill, begin: int, end: int, inverse_pivot: float) -> None:
+def _add_clique_tree(other: Links, weight: Floats, fill: Fill, seed: int, inverse_pivot: float) -> None:
     """Join each neighbour to one heavier neighbour, picked in proportion to weight."""
-    if end - begin < 2:
-        return
-    heavier = factor.share[end - 1]
-    for slot in range(end - 2, begin - 1, -1):
-        partner, left = end - 1, unit_hash(slot) * heavier - factor.share[end - 1]
+    last = len(other) - 1
+    heavier = weight[last] if last >= 0 else 0.0
+    for slot in range(last - 1, -1, -1):
+        partner, left = last, unit_hash(seed + slot) * heavier - weight[last]
         while left > 0.0 and partner > slot + 1:
             partner -= 1
-            left -= factor.share[partner]
-        u, v = factor.other[slot], factor.other[partner]
-        new = fill.following[0]
-        fill.following[0] = fill.following[new]
-        fill.other[new], fill.weight[new] = max(u, v), factor.share[slot] * heavier * inverse_pivot
-        fill.following[new], fill.first[min(u, v)] = fill.first[min(u, v)], new
-        heavier += factor.share[slot]
+            left -= weight[partner]
+        _add_edge(fill, other[slot], other[partner], weight[slot] * heavier * inverse_pivot)
+        heavier += weight[slot]
 
 
 @inner
-def substitute(factor: Factor, load: Floats, potential: Floats) -> float:
-    """Solve the factored system. Returns load · potential, as a sum of squares."""
-    start, other, share, inverse_pivot = factor
-    node_count = len(inverse_pivot)
-    for node in range(node_count):
-        potential[node] = load[node]
+def _add_edge(fill: Fill, u: np.uint32, v: np.uint32, weight: float) -> None:
+    new = fill.following[0]
+    fill.following[0] = fill.following[new]
+    fill.other[new], fill.weight[new] = max(u, v), weight
+    fill.following[new], fill.first[min(u, v)] = fill.first[min(u, v)], new
+
+
+@inner
+def hand_over(giver: Fill, taker: Fill, first_node: int) -> None:
+    """Move the edges that one half's elimination left among the separator's nodes."""
+    for node in range(first_node, len(giver.first)):
+        while giver.first[node] != 0:
+            slot = giver.first[node]
+            _add_edge(taker, np.uint32(node), giver.other[slot], giver.weight[slot])
+            giver.first[node] = giver.following[slot]
+            giver.following[slot], giver.following[0] = giver.following[0], slot
+
+
+@inner
+def pass_loads_up(factor: Entries, inverse_pivot: Floats, values: Floats, own: Floats) -> float:
+    """The first half of a solve, in place. `own` is the part's stretch of `values`. Returns its load · potential."""
+    low, high, share = factor
+    for entry in range(len(low)):
+        values[high[entry]] += share[entry] * values[low[entry]]
     energy = 0.0
-    for node in range(node_count):
-        held = potential[node]
-        for slot in range(np.uint64(start[node]), np.uint64(start[node + 1])):
-            potential[other[slot]] += share[slot] * held
-        potential[node] = held * inverse_pivot[node]
-        energy += held * potential[node]
-    for node in range(node_count - 1, -1, -1):
-        value = potential[node]
-        for slot in range(np.uint64(start[node]), np.uint64(start[node + 1])):
-            value += share[slot] * potential[other[slot]]
-        potential[node] = value
+    for node in range(len(own)):
+        energy += own[node] * own[node] * inverse_pivot[node]
+        own[node] *= inverse_pivot[node]
     return energy
 
 
 @inner
-def multiply(matrix: Laplacian, potential: Floats, outflow: Floats) -> float:
-    """outflow = matrix · potential. Returns potential · outflow, as a sum of squares."""
-    start, other, weight, ground = matrix
+def pass_potentials_down(factor: Entries, values: Floats) -> None:
+    low, high, share = factor
+    for back in range(len(low)):
+        entry = np.uint64(len(low) - 1 - back)
+        values[low[entry]] += share[entry] * values[high[entry]]
+
+
+@inner
+def add_edge_flows(matrix: Entries, potential: Floats, outflow: Floats) -> float:
+    """Add each edge's flow to its ends. Returns potential · outflow, as a sum of squares."""
+    low, high, weight = matrix
     energy = 0.0
-    for node in range(len(ground) - 1, -1, -1):
-        own = potential[node]
-        total = ground[node] * own
-        local = total * own
-        for edge in range(start[node], start[node + 1]):
-            drop = own - potential[other[edge]]
-            flow = weight[edge] * drop
-            total += flow
-            local += flow * drop
-            outflow[other[edge]] -= flow
-        outflow[node] = total
-        energy += local
+    for edge in range(len(low)):
+        drop = potential[low[edge]] - potential[high[edge]]
+        outflow[low[edge]] += weight[edge] * drop
+        outflow[high[edge]] -= weight[edge] * drop
+        energy += weight[edge] * drop * drop
     return energy

@@ -1,105 +1,157 @@
-"""Route a load through a weighted graph as its electrical flow, approximately but with nothing left over.
+"""Route a load through a weighted graph as its electrical flow, approximately.
 
 Conjugate gradients, preconditioned by approximate elimination, find the node potentials. What they leave unrouted
-goes along a maximum-weight spanning tree, and they stop as soon as that is small beside each tree arc's slack.
+can go along a maximum-weight spanning tree, and they stop as soon as that is small beside each tree arc's slack.
 An iteration takes O(m log n).
 """
+
+import itertools
 
 import numpy as np
 
 from detflow_nb._graph.forest import Forest, heavy_forest, root_forest
+from detflow_nb._graph.workers import Workers
 from detflow_nb._jit import inner
-from detflow_nb._laplacian.elimination import Factor, Laplacian, eliminate, multiply, new_fill, substitute
+from detflow_nb._laplacian.elimination import Entries, hand_over, new_fill
+from detflow_nb._laplacian.part import Part
 from detflow_nb._model.arrays import Floats, Ids
 from detflow_nb._model.monitor import Monitor
 
 _MOST_ITERATIONS = 100
-_EDGES_A_SLICE = 2**18
+# The leftover falls about as the root of the energy, so it is measured again only when it may be this near enough.
+_NEARLY = 2.0
 
 
 class LaplacianSolver:
     """For arcs that point to their higher end, sorted by both ends, with those to the last node, the ground, last."""
 
-    def __init__(self, tail: Ids, head: Ids, node_count: int, monitor: Monitor) -> None:
-        self._tail, self._head, self._monitor = tail, head, monitor
-        ground = node_count - 1
-        inside = int(np.count_nonzero(head != ground))
+    def __init__(
+        self, tail: Ids, head: Ids, node_count: int, part_ends: tuple[int, ...], workers: Workers, monitor: Monitor
+    ) -> None:
+        self._tail, self._head, self._workers, self._monitor = tail, head, workers, monitor
+        size = node_count - 1
+        inside = int(np.count_nonzero(head != size))
         is_new = np.ones(inside, np.bool_)
         is_new[1:] = (tail[1:inside] != tail[:inside][:-1]) | (head[1:inside] != head[:inside][:-1])
-        other = head[:inside][is_new].astype(np.uint32)
-        start = np.searchsorted(tail[:inside][is_new], np.arange(ground + 1, dtype=np.int32)).astype(np.uint32)
+        low, high = (ends[:inside][is_new].view(np.uint32) for ends in (tail, head))
         # Parallel arcs share an entry, and the entries of arcs to the ground follow the others.
-        self._entry = np.concatenate((np.cumsum(is_new, dtype=np.int32) - 1, len(other) + tail[inside:]))
-        self._weights = np.empty(len(other) + ground)
-        self._matrix = Laplacian(start, other, self._weights[: len(other)], self._weights[len(other) :])
-        room = 3 * len(other) + ground
-        self._factor = Factor(
-            np.zeros(node_count, np.int64), np.empty(room, np.uint32), np.empty(room), np.empty(ground)
-        )
-        self._fill = new_fill(ground, len(other))
-        self._direction, self._scratch = np.zeros(node_count), np.zeros(node_count)
-        self.leftover = np.zeros(node_count)  # What each node sends to its parent in `tree`.
+        self._entry = np.concatenate((np.cumsum(is_new, dtype=np.int32) - 1, len(low) + tail[inside:]))
+        self._weights = np.empty(len(low) + size)
+        self._ground, self._inverse_pivot = self._weights[len(low) :], np.empty(size)
+        self._direction, self._leftover = np.zeros(node_count), np.zeros(node_count)
+        parts: list[Part] = []
+        for first, last in itertools.pairwise((0, *part_ends, size)):
+            edges = slice(*np.searchsorted(low, np.array([first, last], np.uint32)))
+            matrix = Entries(low[edges], high[edges], self._weights[edges])
+            if len(parts) == len(part_ends):
+                shared = parts[0].fill, parts[0].scratch, parts[0].ground
+            else:
+                shared = new_fill(size, len(matrix.low) if parts else len(low)), np.zeros(size), np.zeros(size)
+            parts.append(Part(slice(first, last), matrix, *shared))
+        *self._halves, self._separator = parts
         self.tree: Forest
 
     def factor(self, weight: Floats, leak: float) -> None:
         """Take new arc weights. Each node also gets a weight of `leak` to the ground."""
-        node_count = len(self.leftover)
-        self.tree = root_forest(
-            node_count, self._tail, self._head, heavy_forest(node_count, self._tail, self._head, weight), node_count - 1
-        )
-        self._weights[:] = np.bincount(self._entry, weight, len(self._weights))
-        self._matrix.ground[:] += leak
-        ground = self._matrix.ground.copy()
-        node, stride = 0, 1 + _EDGES_A_SLICE * node_count // len(self._weights)
-        while node < len(ground):
-            self._monitor.check()
-            last = min(node + stride, len(ground))
-            node = eliminate(self._matrix, self._factor, self._fill, ground, node, last)
-            if node < last:
-                start, other, share, inverse_pivot = self._factor
-                room = len(other) * 3 // 2 + node_count
-                self._factor = Factor(start, np.resize(other, room), np.resize(share, room), inverse_pivot)
+        _add_up(self._entry, weight, self._weights)
+        self._ground += leak
+        shared = self._separator.nodes
+        for half in self._halves:
+            half.ground[half.nodes], half.ground[shared] = self._ground[half.nodes], 0.0
+        self._workers.map(lambda part: self._factor_or_span(part, weight), [*self._halves, None])
+        for half in self._halves[1:]:
+            hand_over(half.fill, self._separator.fill, shared.start)
+            self._separator.ground[shared] += half.ground[shared]
+        self._separator.ground[shared] += self._ground[shared]
+        self._separator.factor(self._inverse_pivot, self._monitor)
+
+    def _factor_or_span(self, part: Part | None, weight: Floats) -> None:
+        if part is not None:
+            part.factor(self._inverse_pivot, self._monitor)
+        else:
+            ends = len(self._leftover), self._tail, self._head
+            self.tree = root_forest(*ends, heavy_forest(*ends, weight), len(self._ground))
 
     def solve(self, load: Floats, potential: Floats, slack: Floats, tolerance: float) -> None:
         """Improve `potential` until no node's leftover exceeds tolerance * its `slack`. It consumes `load`."""
-        direction, scratch = self._direction, self._scratch
-        multiply(self._matrix, potential, scratch)
-        load -= scratch
-        previous = np.inf
+        self._direction[:], potential[:] = potential, 0.0
+        step, previous, worth_checking = 1.0, np.inf, np.inf
+        self._multiply(None)
         for _ in range(_MOST_ITERATIONS):
-            if not _route(self.tree, load, slack, self.leftover) > tolerance:
-                return
+            energy = self._advance(step, potential, load)
+            if energy <= worth_checking:
+                worst = _worst_share(self.tree, load, slack, self._leftover)
+                if not worst > tolerance:
+                    return
+                worth_checking = energy * (_NEARLY * tolerance / worst) ** 2
             self._monitor.check()
-            energy = substitute(self._factor, load, scratch)
-            _scale_and_add(direction, energy / previous, scratch)
-            stiffness = multiply(self._matrix, direction, scratch)
+            stiffness = self._multiply(energy / previous)
             if not (energy > 0 and stiffness > 0):
                 return
-            _advance(potential, load, energy / stiffness, direction, scratch)
-            previous = energy
-        _route(self.tree, load, slack, self.leftover)
+            step, previous = energy / stiffness, energy
+
+    def _advance(self, step: float, potential: Floats, load: Floats) -> float:
+        """Take the step, and begin to solve the factored system for what load remains. Returns load · solution."""
+
+        def work(half: Part) -> float:
+            half.advance(step, self._direction, potential, load)
+            return half.pass_up(self._inverse_pivot)
+
+        self._separator.advance(step, self._direction, potential, load)
+        energy = sum(self._workers.map(work, self._halves))
+        self._fold()
+        return energy + self._separator.pass_up(self._inverse_pivot)
+
+    def _multiply(self, keep: float | None) -> float:
+        """Finish that solve to turn the direction, unless `keep` is None, and find the direction's outflow."""
+        direction, separator, shared = self._direction, self._separator, self._separator.nodes
+
+        def work(half: Part) -> float:
+            if keep is not None:
+                half.turn(keep, direction)
+            half.scratch[shared] = 0.0
+            return half.to_ground(self._ground, direction) + half.along_edges(direction)
+
+        if keep is not None:
+            separator.turn(keep, direction)
+            for half in self._halves[1:]:
+                half.scratch[shared] = separator.scratch[shared]
+        energy = sum(self._workers.map(work, self._halves))
+        if shared.start < shared.stop:
+            self._fold()
+            from_halves = separator.scratch[shared].copy()
+            energy += separator.to_ground(self._ground, direction) + separator.along_edges(direction)
+            separator.scratch[shared] += from_halves
+        return energy
+
+    def _fold(self) -> None:
+        shared = self._separator.nodes
+        for half in self._halves[1:]:
+            self._separator.scratch[shared] += half.scratch[shared]
+            half.scratch[shared] = 0.0
 
 
 @inner
-def _route(tree: Forest, load: Floats, slack: Floats, leftover: Floats) -> float:
-    """Sum the load up the tree. Returns the largest share of a slack that this takes."""
+def _add_up(entry: Ids, weight: Floats, total: Floats) -> None:
+    total[:] = 0.0
+    for arc in range(len(entry)):
+        total[np.uint32(entry[arc])] += weight[arc]
+
+
+@inner
+def sum_up_tree(tree: Forest, values: Floats) -> None:
+    """Replace each value by its subtree's sum: what the node must send to its parent."""
+    for node in tree.upward:
+        values[np.uint32(tree.parent[np.uint32(node)])] += values[np.uint32(node)]
+
+
+@inner
+def _worst_share(tree: Forest, load: Floats, slack: Floats, leftover: Floats) -> float:
     for node in range(len(load)):
         leftover[node] = load[node]
+    sum_up_tree(tree, leftover)
     worst = 0.0
-    for node in tree.upward:
-        leftover[tree.parent[node]] += leftover[node]
-        worst = max(worst, abs(leftover[node]) / slack[node])
+    for node in range(len(load)):
+        if abs(leftover[node]) > worst * slack[node] and tree.parent[node] >= 0:
+            worst = abs(leftover[node]) / slack[node]
     return worst
-
-
-@inner
-def _scale_and_add(direction: Floats, scale: float, added: Floats) -> None:
-    for node in range(len(direction)):
-        direction[node] = scale * direction[node] + added[node]
-
-
-@inner
-def _advance(potential: Floats, load: Floats, step: float, direction: Floats, routed: Floats) -> None:
-    for node in range(len(potential)):
-        potential[node] += step * direction[node]
-        load[node] -= step * routed[node]

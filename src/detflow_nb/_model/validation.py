@@ -101,7 +101,7 @@ def number_vector(name: str, values: Any, size: int | None = None, *, saturate: 
     if size is not None and len(array) != size:
         raise InputError(f"{name} has {len(array)} entries, but {size} are needed")
     # Read-only and unaligned arrays are other types to Numba, and would compile every kernel again.
-    return np.require(array, requirements=["C", "A", "W", "E"])
+    return array if array.flags.carray else np.array(array, order="C")
 
 
 def finite_vector(name: str, values: Any, size: int | None = None) -> Array:
