@@ -10,7 +10,7 @@ import detflow_nb as df
 from asv_benchmarks.generators import SHAPES
 from detflow_nb._chain import flow as flows
 from detflow_nb._chain.tree_chain import TreeChain
-from detflow_nb._ipm import batch, cycle_step, driver, epochs
+from detflow_nb._ipm import batch, cycle_step, descent, epochs
 
 
 class StepAudit:
@@ -102,7 +102,7 @@ def test_batch_steps_resume_after_a_stall(monkeypatch):
 
 
 def test_batch_steps_are_bounded_in_number(monkeypatch):
-    monkeypatch.setattr(driver, "MOST_BATCH_STEPS", 2)
+    monkeypatch.setattr(descent, "MOST_BATCH_STEPS", 2)
     stats = assert_solves(SHAPES["random_sparse"](300, 3), "ipm").stats
     assert stats.batch_steps == 2 and stats.cycle_steps > 0
 

@@ -30,15 +30,17 @@ _LONG_ENOUGH = 0.8
 _NOISE = 2.0**-46
 # A step must lower Φ by this times √m. A short-step method would gain about √m.
 _LEAST_GAIN = 0.01
+# With a convex cost, the shortest bold step and the shortest cautious one that are worth taking.
+_SHORTEST = (0.02, 1e-12)
 
 
 class BatchStepper:
     def __init__(
-        self, tail: Ids, head: Ids, node_count: int, part_ends: tuple[int, ...], point: Point, monitor: Monitor
+        self, tail: Ids, head: Ids, node_count: int, part_ends: tuple[int, ...], point: Point, monitor: Monitor, is_curved: bool = False
     ) -> None:
         self._size, self._point, self._workers = len(tail), point, Workers(len(tail))
         self._solver = LaplacianSolver(tail, head, node_count, part_ends, self._workers, monitor)
-        self._step = newton.Step(*(np.empty(len(tail)) for _ in newton.Step._fields))
+        self._step = newton.Step._make((*np.empty((4, len(tail))), *np.empty((2, len(tail) * is_curved))))
         self._points = [Point(*arrays) for arrays in self._workers.halves(point)]
         self._steps = [newton.Step(*arrays) for arrays in self._workers.halves(self._step)]
         self._tails, self._heads = zip(*self._workers.halves((tail.view(np.uint32), head.view(np.uint32))), strict=True)
@@ -57,16 +59,35 @@ class BatchStepper:
                 return after
         return None
 
-    def _candidates(self, gap: float) -> Iterator[tuple[float, float]]:
+    def curved_step(
+        self, gap: float, least_gap: float, curvature: Floats, residual: Floats,
+        damp: Callable[[Floats, float], float], node_potential: Floats,
+    ) -> float:  # fmt: skip
+        """Take a step for a convex cost, aiming no lower than `least_gap`. Returns its length, or 0 for no step.
+
+        The flow and the prices move together, as far as `damp(move, length)` allows.
+        """
+        self._step.curvature[:], self._step.residual[:] = curvature, residual
+        for shortest, lengths in zip(_SHORTEST, self._candidates(gap, least_gap), strict=True):
+            if min(lengths) > 0 and np.abs(self._change).max() < 2.0**60:
+                length = damp(self._step.move, min(lengths))
+                if length >= shortest and 0 < self._preview(length, length)[0] < math.inf:
+                    self._each(newton.take, length, length)
+                    node_potential += length * self._change
+                    return length
+        return 0.0
+
+    def _candidates(self, gap: float, least_gap: float = 0.0) -> Iterator[tuple[float, float]]:
         """Set a bold step and yield its lengths; then, if asked again, a cautious one."""
         mean = gap / (2 * self._size)
         self._prepare(mean)
         primal, dual = self._solve(_PREDICTOR_TOLERANCE, close=False)
         target = mean * min(self._preview(primal, dual)[0] / gap, 1.0) ** 3
+        target = max(target, least_gap / (2 * self._size))
         self._each(newton.aim_corrector, target, math.sqrt(primal * dual))
         primal, dual = self._solve(_CORRECTOR_TOLERANCE)
         yield (primal, dual) if min(primal, dual) >= _LONG_ENOUGH else self._unblock(target, primal, dual)
-        self._step.lower_target[:] = self._step.upper_target[:] = mean / 2
+        self._step.lower_target[:] = self._step.upper_target[:] = max(target, mean / 2)
         length = min(self._solve(_CORRECTOR_TOLERANCE / 10))
         yield 0.9 * length, 0.9 * length
 
@@ -87,6 +108,8 @@ class BatchStepper:
         self._solver.factor(self._step.weight, self._noise**2 / mean)
         arc = self._solver.tree.dart >> 1
         self._slack = np.minimum(*self._workers.map(lambda slack: slack[arc], self._point[:2])) + self._noise
+        if len(self._step.curvature):  # A flow that moves much further than this feels the curvature.
+            self._slack = np.minimum(self._slack, np.sqrt(mean * self._step.weight[arc]) + self._noise)
         self._change[:] = 0.0
 
     def _solve(self, tolerance: float, close: bool = True) -> tuple[float, float]:

@@ -5,6 +5,7 @@ logarithm, Φ then falls by at least as much. With h = 1/p² + 1/q² summed over
 ahead, the slope after a step δ is at most g + H δ / (1 - δ/s), and the step goes to where that is zero.
 """
 
+import math
 from typing import NamedTuple
 
 from detflow_nb._chain import flow as flows
@@ -21,6 +22,8 @@ _MOST_REPEATS = 16
 
 class Epoch(NamedTuple):
     slope: Floats  # w times each arc's reduced cost.
+    bend: Floats  # w times its curvature, which is 0 for a linear cost.
+    start: Floats  # Its slack `below` when the slope was taken.
     kappa: float
     epsilon: float  # Detect's.
     is_detected: Mask
@@ -30,9 +33,10 @@ class Epoch(NamedTuple):
 @inner
 def barrier_values(epoch: Epoch, arc: int, above: float, below: float) -> EdgeValues:
     """The slacks, Detect's budget, the gradient, the length and the curvature."""
-    length = 1.0 / above + 1.0 / below
-    gradient = epoch.slope[arc] + (1.0 / above - 1.0 / below)
-    return above, below, epoch.epsilon / length, gradient, length, 1.0 / (above * above) + 1.0 / (below * below)
+    bend = epoch.bend[arc]
+    length = 1.0 / above + 1.0 / below + math.sqrt(bend)
+    gradient = epoch.slope[arc] + bend * (below - epoch.start[arc]) + (1.0 / above - 1.0 / below)
+    return above, below, epoch.epsilon / length, gradient, length, 1.0 / (above * above) + 1.0 / (below * below) + bend
 
 
 @inner

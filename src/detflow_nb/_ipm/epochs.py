@@ -40,12 +40,15 @@ class CycleStepper:
         self.chain: TreeChain | None = None
         monitor.level_count = max(monitor.level_count, self._depth + 1)
 
-    def run_epoch(self, slope: Floats, gap: float, observe: Callable[[float], None] | None) -> None:
-        """Lower slope · f - Σ (log p + log q). `observe` gets the best ratio of each batch, with the point updated."""
+    def run_epoch(self, slope: Floats, bend: Floats, gap: float, observe: Callable[[float], None] | None) -> None:
+        """Lower a cost with these slopes and curvatures, less Σ (log p + log q).
+
+        `observe` gets the best ratio of each batch, with the point brought up to date.
+        """
         size = len(slope)
         # The flow keeps gradients right to first order, so their error ε² / (1 - ε) stays well below κ.
         epsilon = min(0.2, math.sqrt(self._kappa) / 2)
-        epoch = Epoch(slope, self._kappa, epsilon, np.zeros(size, np.bool_), np.zeros(size + 1, np.int32))
+        epoch = Epoch(slope, bend, self._point.below.copy(), self._kappa, epsilon, np.zeros(size, np.bool_), np.zeros(size + 1, np.int32))
         chain = self._start(epoch)
         flow = flows.new_flow(self._node_count, self._source.end, self._values, chain.changes_forgotten())
         while True:

@@ -5,7 +5,8 @@ w = 1 / (z/q + s/p) and pull r = a/q - b/p - (z - s), a potential change y moves
 
     Δ = w (r - y[tail] + y[head]),    and then    Δz = (a - z Δ)/q - z,    Δs = (b + s Δ)/p - s.
 
-Δ is a circulation where y solves the Laplacian system with weights w and load Bᵀ(w r).
+Δ is a circulation where y solves the Laplacian system with weights w and load Bᵀ(w r). A convex cost adds its
+curvature to 1 / w, and takes from r the residual by which z - s misses its reduced slope.
 """
 
 import math
@@ -24,6 +25,8 @@ class Step(NamedTuple):
     upper_target: Floats  # b
     move: Floats  # Δ
     weight: Floats  # w
+    curvature: Floats  # This and the residual are empty for a linear cost.
+    residual: Floats
 
 
 @inner
@@ -31,7 +34,8 @@ def weigh(point: Point, step: Step) -> None:
     """Set the weights, and aim every product at zero."""
     below, above, lower_price, upper_price = point
     for arc in range(len(below)):
-        step.weight[arc] = below[arc] * above[arc] / (lower_price[arc] * above[arc] + upper_price[arc] * below[arc])
+        resistance = lower_price[arc] / below[arc] + upper_price[arc] / above[arc]
+        step.weight[arc] = 1.0 / (resistance + step.curvature[arc] if len(step.curvature) else resistance)
         step.lower_target[arc] = step.upper_target[arc] = 0.0
 
 
@@ -42,6 +46,7 @@ def pull(tail: Links, head: Links, point: Point, step: Step, load: Floats) -> No
     load[:] = 0.0
     for arc in range(len(below)):
         force = step.lower_target[arc] / below[arc] - step.upper_target[arc] / above[arc]
+        force -= step.residual[arc] if len(step.residual) else 0.0
         step.move[arc] = move = step.weight[arc] * (force - (lower_price[arc] - upper_price[arc]))
         load[tail[arc]] += move
         load[head[arc]] -= move

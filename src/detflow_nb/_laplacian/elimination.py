@@ -15,7 +15,7 @@ from detflow_nb._model.arrays import Floats, Ints, Links
 
 
 class Entries(NamedTuple):
-    """Numbers on pairs of nodes, sorted by the lower node. Flat lists spare the hot loops a branch at each short row."""
+    """Numbers on pairs of nodes, sorted by the lower node. Flat lists spare hot loops a branch at each short row."""
 
     low: Links
     high: Links

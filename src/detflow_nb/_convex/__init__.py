@@ -1,0 +1,1 @@
+"""Convex arc costs, minimised by the same interior-point driver as linear ones."""

@@ -1,0 +1,181 @@
+"""The terms of a convex cost, with their values and derivatives for all arcs at once. O(m) a call.
+
+A term may have *kinks*, where its slope jumps or its curvature is infinite. Arcs are cut into pieces there, and only
+`between_kinks` terms are ever differentiated.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+from numba.core.errors import NumbaError
+from numba.np.unsafe.ndarray import to_fixed_tuple
+
+from detflow_nb._model.arrays import Array, Floats
+from detflow_nb._model.errors import InputError
+
+
+class Term:
+    #: A parameter with no more axes than this is shared by all arcs.
+    shared_axes = 0
+
+    def __init__(self, *parameters: Floats, function: Callable[..., Any] | None = None) -> None:
+        self.parameters, self.function = parameters, function
+
+    @property
+    def name(self) -> str:
+        return type(self).__name__
+
+    def take(self, arcs: Array) -> "Term":
+        chosen = (values[arcs] if values.ndim > self.shared_axes else values for values in self.parameters)
+        return type(self)(*chosen, function=self.function)
+
+    def kinks(self, arc_count: int) -> Floats:
+        """A row for each arc, with inf for no kink."""
+        return np.empty((arc_count, 0))
+
+    def between_kinks(self, inside: Floats) -> list["Term"]:
+        """Smooth terms with the same slopes on the pieces that hold these flows."""
+        return [self]
+
+    def is_curved(self) -> Array | bool:
+        """Where the slope may grow without bound."""
+        return self.parameters[0] > 0
+
+    def value(self, flow: Floats) -> Floats:
+        raise NotImplementedError
+
+    def derivatives(self, flow: Floats) -> tuple[Any, Any]:
+        raise NotImplementedError
+
+
+class Linear(Term):
+    def is_curved(self) -> bool:
+        return False
+
+    def value(self, flow: Floats) -> Floats:
+        return self.parameters[0] * flow
+
+    def derivatives(self, flow: Floats) -> tuple[Any, Any]:
+        return self.parameters[0], 0.0
+
+
+class Power(Term):
+    def kinks(self, arc_count: int) -> Floats:
+        p = self.parameters[1]
+        return np.broadcast_to(np.where(p < 2, 0.0, np.inf), arc_count)[:, None] if (p < 2).any() else super().kinks(arc_count)
+
+    def between_kinks(self, inside: Floats) -> list[Term]:
+        w, p = self.parameters
+        if (p > 1).all():
+            return [self]
+        return [Linear(np.where(p == 1, w, 0.0) * np.sign(inside)), Power(np.where(p == 1, 0.0, w), np.where(p == 1, 2.0, p))]
+
+    def value(self, flow: Floats) -> Floats:
+        w, p = self.parameters
+        return w * np.abs(flow) ** p
+
+    def derivatives(self, flow: Floats) -> tuple[Any, Any]:
+        w, p = self.parameters
+        if p.ndim == 0 and p == 2:
+            return 2 * w * flow, 2 * w
+        size = np.maximum(np.abs(flow), 1e-300)
+        rate = np.where(w > 0, w * p * size ** (p - 2), 0.0)
+        return rate * flow, rate * (p - 1)
+
+
+class Entropy(Term):
+    def value(self, flow: Floats) -> Floats:
+        w = self.parameters[0]
+        return np.where((flow < 0) & (w > 0), np.inf, w * flow * np.log(np.maximum(flow, 1e-300)))
+
+    def derivatives(self, flow: Floats) -> tuple[Any, Any]:
+        w, flow = self.parameters[0], np.maximum(flow, 1e-300)
+        return w * (np.log(flow) + 1), w / flow
+
+
+class PiecewiseLinear(Term):
+    shared_axes = 1
+
+    def kinks(self, arc_count: int) -> Floats:
+        return np.broadcast_to(self.parameters[0], (arc_count, self.parameters[0].shape[-1]))
+
+    def between_kinks(self, inside: Floats) -> list[Term]:
+        kinks, slopes = self.parameters
+        rows = np.broadcast_to(slopes, (len(inside), slopes.shape[-1]))
+        return [Linear(rows[np.arange(len(inside)), (kinks < inside[:, None]).sum(axis=1)])]
+
+    def value(self, flow: Floats) -> Floats:
+        kinks, slopes = self.parameters
+        edge = np.full((*kinks.shape[:-1], 1), np.inf)
+        low, high = np.concatenate((-edge, kinks), axis=-1), np.concatenate((kinks, edge), axis=-1)
+        return (slopes * (np.clip(flow[:, None], low, high) - np.clip(0.0, low, high))).sum(axis=1)
+
+
+class Custom(Term):
+    def is_curved(self) -> bool:
+        return True
+
+    def value(self, flow: Floats) -> Floats:
+        return self._evaluate(flow)[0]
+
+    def derivatives(self, flow: Floats) -> tuple[Any, Any]:
+        _, slope, curvature = self._evaluate(flow)
+        if not (curvature >= 0).all() or np.isnan(slope).any():
+            place = int((~(curvature >= 0) | np.isnan(slope)).argmax())
+            raise InputError(
+                f"the custom cost is not convex, or not defined, at a flow of {flow[place]:g}: "
+                f"its slope is {slope[place]:g} and its curvature {curvature[place]:g}"
+            )
+        return slope, curvature
+
+    def _evaluate(self, flow: Floats) -> Floats:
+        rows, results = np.stack(np.broadcast_arrays(flow, *self.parameters), axis=1), np.empty((3, len(flow)))
+        try:
+            _over_arcs(self.function, rows.shape[1])(rows, results)
+        except (NumbaError, TypeError, ZeroDivisionError) as error:
+            raise InputError(
+                f"the custom cost must be a function that Numba can compile, which takes a flow and {len(self.parameters)} "
+                f"parameters and returns (value, slope, curvature) at every flow between the bounds: {error}"
+            ) from None
+        return results
+
+
+@functools.lru_cache(maxsize=32)
+def _over_arcs(function: Any, width: int) -> Any:
+    compiled = function if numba.extending.is_jitted(function) else numba.njit(error_model="numpy")(function)
+
+    def loop(rows: Floats, results: Floats) -> None:
+        for arc in range(len(rows)):
+            results[0, arc], results[1, arc], results[2, arc] = compiled(*to_fixed_tuple(rows[arc], width))  # type: ignore[call-arg]
+
+    return numba.njit(nogil=True)(loop)
+
+
+Terms = tuple[Term, ...]
+
+
+def check_sizes(terms: Terms, arc_count: int) -> None:
+    for term in terms:
+        for given in term.parameters:
+            if given.ndim > term.shared_axes and len(given) != arc_count:
+                raise InputError(f"a parameter of {term.name} has {len(given)} entries, but there are {arc_count} arcs")
+
+
+def take(terms: Terms, arcs: Array) -> Terms:
+    return tuple(term.take(arcs) for term in terms)
+
+
+def values(terms: Terms, flow: Floats) -> Floats:
+    return sum((term.value(flow) for term in terms), np.zeros(len(flow)))
+
+
+def derivatives(terms: Terms, flow: Floats) -> tuple[Floats, Floats]:
+    slope, curvature = np.zeros((2, len(flow)))
+    for term in terms:
+        first, second = term.derivatives(flow)
+        slope += first
+        curvature += second
+    return slope, curvature
