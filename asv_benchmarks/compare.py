@@ -1,6 +1,6 @@
 """Time the library beside its peers, arrays in to flows out, and check that all find the same optimum.
 
-    python -m asv_benchmarks.compare --sizes 14 17 20 --plot scaling.png
+python -m asv_benchmarks.compare --sizes 14 17 20 --plot scaling.png
 """
 
 import argparse

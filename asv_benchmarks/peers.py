@@ -64,7 +64,9 @@ def _search_trees(problem: df.MaxFlowProblem) -> int:
     size, terminal = int(max(tail.max(), head.max())) + 1, (tail == problem.source, head == problem.sink)
     model, plain = importlib.import_module("maxflow").GraphInt(size, len(tail)), ~(terminal[0] | terminal[1])
     pixels = model.add_nodes(size)
-    pulls = (np.bincount(ends[at], capacity[at], size).astype(int) for ends, at in zip((head, tail), terminal, strict=True))
+    pulls = (
+        np.bincount(ends[at], capacity[at], size).astype(int) for ends, at in zip((head, tail), terminal, strict=True)
+    )
     model.add_grid_tedges(pixels, *pulls)
     model.add_edges(tail[plain], head[plain], capacity[plain], 0 * capacity[plain])
     return int(model.maxflow())

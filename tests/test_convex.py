@@ -30,13 +30,20 @@ def pair_of_costs(kind, rng, f):
     if kind == "congestion":
         return costs.Custom(congestion, w, 0.5), w @ (f + 0.48 * cp.power(f, 5))
     if kind in ("piecewise", "sum"):
-        kinks, slopes = np.sort(rng.uniform(-1, 1, (f.size, 3))), np.sort(rng.uniform(-1, 1, (f.size, 4))) + np.r_[-1, 0, 0, 1]
+        kinks, slopes = (
+            np.sort(rng.uniform(-1, 1, (f.size, 3))),
+            np.sort(rng.uniform(-1, 1, (f.size, 4))) + np.r_[-1, 0, 0, 1],
+        )
         jumps = np.diff(slopes)
-        theirs = slopes[:, 0] @ f + sum(jumps[:, j] @ (cp.pos(f - kinks[:, j]) - np.maximum(-kinks[:, j], 0)) for j in range(3))
+        theirs = slopes[:, 0] @ f + sum(
+            jumps[:, j] @ (cp.pos(f - kinks[:, j]) - np.maximum(-kinks[:, j], 0)) for j in range(3)
+        )
         ours = costs.PiecewiseLinear(kinks, slopes)
         if kind == "piecewise":
             return ours, theirs
-        return sum([ours, costs.Power(w, 1.5), costs.Power(0.1, 2)]), theirs + w @ cp.abs(f) ** 1.5 + 0.1 * cp.sum_squares(f)
+        return sum([ours, costs.Power(w, 1.5), costs.Power(0.1, 2)]), theirs + w @ cp.abs(
+            f
+        ) ** 1.5 + 0.1 * cp.sum_squares(f)
     return costs.Power(w, kind), w @ cp.abs(f) ** kind
 
 
@@ -52,7 +59,9 @@ def random_case(kind, seed, n):
     f = cp.Variable(m)
     ours, theirs = pair_of_costs(kind, rng, f)
     low, high = np.flatnonzero(np.isfinite(lower)), np.flatnonzero(np.isfinite(capacity))
-    reference = cp.Problem(cp.Minimize(theirs), [matrix @ f == matrix @ flow, f[low] >= lower[low], f[high] <= capacity[high]])
+    reference = cp.Problem(
+        cp.Minimize(theirs), [matrix @ f == matrix @ flow, f[low] >= lower[low], f[high] <= capacity[high]]
+    )
     return (tail, head, ours, capacity, matrix @ flow), lower, matrix, reference
 
 
@@ -78,7 +87,9 @@ def test_every_cost_agrees_with_cvxpy(kind, method_name, sizes):
 def test_the_gap_bounds_the_distance_to_the_dual_value(tol):
     problem = SHAPES["grid"](2000)
     c, w = problem.cost / 100, 0.01
-    result = df.convex_flow(problem.tail, problem.head, costs.Linear(c) + costs.Power(w, 2), problem.capacity, problem.supply, tol=tol)
+    result = df.convex_flow(
+        problem.tail, problem.head, costs.Linear(c) + costs.Power(w, 2), problem.capacity, problem.supply, tol=tol
+    )
     reduced = c + result.potential[problem.tail] - result.potential[problem.head]
     best = np.clip(-reduced / (2 * w), 0, problem.capacity)
     dual = (reduced * best + w * best**2).sum() - problem.supply @ result.potential

@@ -77,7 +77,10 @@ class PiecewiseLinear(Cost):
         kinks, rates = _parameter("breakpoints", breakpoints, 1), _parameter("slopes", slopes, 1)
         if rates.shape[-1] != kinks.shape[-1] + 1:
             raise InputError(f"slopes has rows of {rates.shape[-1]}, but {kinks.shape[-1] + 1} are needed")
-        for name, rows, rule in (("breakpoints", kinks, "they must ascend"), ("slopes", rates, "the cost is not convex")):
+        for name, rows, rule in (
+            ("breakpoints", kinks, "they must ascend"),
+            ("slopes", rates, "the cost is not convex"),
+        ):
             refuse(name, rows, np.diff(rows, prepend=rows[..., :1]) < 0, f"that is below the one before, and {rule}")
         self._terms = (terms.PiecewiseLinear(kinks, rates),)
 

@@ -16,21 +16,23 @@ from detflow_nb._ipm.descent import Answer, Descent
 from detflow_nb._ipm.point import Point, Potentials, carry, gap_and_barrier
 from detflow_nb._model.arrays import Floats
 from detflow_nb._model.monitor import Monitor
-import os
-V=os.environ.get("V"); RS=float(os.environ.get("RS",.1)); BD=float(os.environ.get("BD",.5))
 
 _MOST_HALVINGS = 60
+# The products q z and p s aim no lower than this share of the residual's gap, or flows would jam at their bounds.
+_KEEP_PACE = 0.1
 
 
 class ConvexDescent(Descent[Answer]):
-    """`judge(point, potentials, gap)` returns the answer or None, and the gap that it needs; both gaps in true units."""
+    """`judge(point, potentials, gap)` returns the answer or None, and the gap that it needs, in true units."""
 
     def __init__(
         self, lifted: Lifted, judge: Callable[[Point, Potentials, float], tuple[Answer | None, float]], monitor: Monitor
     ) -> None:
         point = Point(lifted.below, lifted.above, np.zeros_like(lifted.below), np.zeros_like(lifted.below))
         node_count = len(lifted.network.supply)
-        super().__init__(lifted.network, point, Potentials(np.zeros(node_count, np.int64), np.zeros(node_count)), monitor)
+        super().__init__(
+            lifted.network, point, Potentials(np.zeros(node_count, np.int64), np.zeros(node_count)), monitor
+        )
         self._lifted, self._judge, self._goal = lifted, judge, 1.0
         self._set_prices(1.0 + float((np.abs(self._slopes()[0]) * np.minimum(*point[:2])).sum()) / max(self._size, 1))
         self._gap, self._barrier = gap_and_barrier(point)
@@ -53,15 +55,16 @@ class ConvexDescent(Descent[Answer]):
         slope, curvature = self._lifted.derivatives(point.below, point.above)
         residual = slope + self._lifted.drops(self._potentials) - (point.lower_price - point.upper_price)
         resistance = curvature + point.lower_price / point.below + point.upper_price / point.above
-        # What the residual adds to the gap. The products must not fall far below it, or flows jam at their bounds.
-        unsettled = float((np.abs(residual) * np.minimum(np.abs(residual) / resistance, np.where(residual > 0, point.below, point.above))).sum())
+        room = np.where(residual > 0, point.below, point.above)
+        unsettled = float((np.abs(residual) * np.minimum(np.abs(residual) / resistance, room)).sum())  # Its gap.
         products = gap_and_barrier(point)[0]
 
         def damp(move: Floats, length: float) -> float:
             return self._trusted_length(point.below, point.above, move, length, slope, curvature, resistance)
 
-        length = self._batch.curved_step(products, RS * unsettled, curvature, residual, damp, self._potentials.fraction)
-        if V: print(f"{products:.2e} {unsettled:.2e} {length:.3f} goal {self._goal:.1e}")
+        length = self._batch.curved_step(
+            products, _KEEP_PACE * unsettled, curvature, residual, damp, self._potentials.fraction
+        )
         if length == 0:
             return False
         carry(self._potentials)
@@ -70,13 +73,22 @@ class ConvexDescent(Descent[Answer]):
         return True
 
     def _trusted_length(
-        self, below: Floats, above: Floats, move: Floats, length: float, slope: Floats, curvature: Floats, resistance: Floats
+        self,
+        below: Floats,
+        above: Floats,
+        move: Floats,
+        length: float,
+        slope: Floats,
+        curvature: Floats,
+        resistance: Floats,
     ) -> float:
         """Halve the length until the slope that the model misses is under half of what drives the move."""
         modelled, drive = float((curvature * move * move).sum()), float((resistance * move * move).sum())
         for _ in range(_MOST_HALVINGS):
             change = self._lifted.derivatives(below + length * move, above - length * move)[0] - slope
-            if float((change * move).sum()) - length * modelled <= BD * drive + 2.0**-50 * float(np.abs(slope * move).sum()):
+            if float((change * move).sum()) - length * modelled <= drive / 2 + 2.0**-50 * float(
+                np.abs(slope * move).sum()
+            ):
                 return length
             length /= 2
         return 0.0
@@ -87,8 +99,14 @@ class ConvexDescent(Descent[Answer]):
         reduced, curvature = self._slopes()
         self._cycles.run_epoch(weight * reduced, weight * curvature, self._gap, observe)
         move = np.where(below <= above, point.below - below, above - point.above)
-        resistance = curvature + 1 / (weight * np.maximum(below, point.below) * below) + 1 / (weight * np.maximum(above, point.above) * above)
-        length = self._trusted_length(below, above, move, 1.0, self._lifted.derivatives(below, above)[0], curvature, resistance)
+        resistance = (
+            curvature
+            + 1 / (weight * np.maximum(below, point.below) * below)
+            + 1 / (weight * np.maximum(above, point.above) * above)
+        )
+        length = self._trusted_length(
+            below, above, move, 1.0, self._lifted.derivatives(below, above)[0], curvature, resistance
+        )
         point.below[:] = length * point.below + (1 - length) * below
         point.above[:] = length * point.above + (1 - length) * above
 
@@ -99,7 +117,9 @@ class ConvexDescent(Descent[Answer]):
         slope, curvature = self._lifted.derivatives(self._point.below, self._point.above)
         limit, reach = max(2.0**61 / len(self._network.supply), 2.0**49), np.sqrt(mean / curvature)
         network = self._network._replace(cost=np.rint(np.clip(slope, -limit, limit)).astype(np.int64))
-        return network, self._point._replace(below=np.minimum(self._point.below, reach), above=np.minimum(self._point.above, reach))
+        return network, self._point._replace(
+            below=np.minimum(self._point.below, reach), above=np.minimum(self._point.above, reach)
+        )
 
     def _set_prices(self, spread: float) -> None:
         point, reduced = self._point, self._slopes()[0]

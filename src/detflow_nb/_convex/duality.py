@@ -15,7 +15,9 @@ _MOST_ROUNDS = 60
 _FACTOR = 3.0
 
 
-def distance_past_minimum(cost: Terms, flow: Floats, drop: Floats, below: Floats, above: Floats) -> tuple[Floats, Floats]:
+def distance_past_minimum(
+    cost: Terms, flow: Floats, drop: Floats, below: Floats, above: Floats
+) -> tuple[Floats, Floats]:
     """Each arc's slope with its drop, and a distance downhill that passes its minimum or uses all its room."""
     slope, curvature = terms.derivatives(cost, flow)
     slope += drop
@@ -29,7 +31,9 @@ def distance_past_minimum(cost: Terms, flow: Floats, drop: Floats, below: Floats
     growing = np.flatnonzero((distance < room) & (slope != 0))
     for _ in range(_MOST_ROUNDS):
         growing = growing[~is_past(growing, distance[growing])]
-        distance[growing] = np.minimum(_FACTOR * np.maximum(distance[growing], 2.0**-52 * np.abs(flow[growing])), room[growing])
+        distance[growing] = np.minimum(
+            _FACTOR * np.maximum(distance[growing], 2.0**-52 * np.abs(flow[growing])), room[growing]
+        )
         if not len(growing := growing[distance[growing] < room[growing]]):
             break
     distance[growing] = room[growing]

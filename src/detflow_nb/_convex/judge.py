@@ -1,4 +1,4 @@
-"""Decide whether a point of the descent answers the caller's problem, from the flow and potentials it would get. O(m)."""
+"""Decide whether a point of the descent answers the caller's problem, from what the caller would get. O(m)."""
 
 import enum
 from typing import NamedTuple
@@ -14,8 +14,6 @@ from detflow_nb._graph.network import outflow
 from detflow_nb._graph.traversal import search
 from detflow_nb._ipm.point import Point, Potentials
 from detflow_nb._model.arrays import Floats, Ids
-import os
-V=os.environ.get("V")
 
 # The proof is first tried when the estimated gap is this share of what is needed: flows converge only as its root.
 _OVERSHOOT = 1e-3
@@ -44,13 +42,30 @@ class Outcome(NamedTuple):
 
 
 class Judge:
-    def __init__(self, problem: ConvexProblem, pieces: Pieces, lifted: Lifted, flow: Floats, box: float, typical: float, tol: float) -> None:
+    def __init__(
+        self,
+        problem: ConvexProblem,
+        pieces: Pieces,
+        lifted: Lifted,
+        flow: Floats,
+        box: float,
+        typical: float,
+        tol: float,
+    ) -> None:
         self._problem, self._pieces, self._lifted, self._flow, self._tol = problem, pieces, lifted, flow, tol
         self._typical, arc = typical, pieces.arc
         is_first, is_last = np.diff(arc, prepend=-1) != 0, np.diff(arc, append=-1) != 0
-        self._lowest = np.where(is_first & (problem.lower[arc] < pieces.low), np.maximum(problem.lower[arc], -_BEYOND_BOX * box), pieces.low)
-        self._highest = np.where(is_last & (problem.capacity[arc] > pieces.high), np.minimum(problem.capacity[arc], _BEYOND_BOX * box), pieces.high)
-        self._reference = _first_of_component(len(problem.supply), *(ends[: lifted.count] for ends in lifted.network[:2]))
+        self._lowest = np.where(
+            is_first & (problem.lower[arc] < pieces.low), np.maximum(problem.lower[arc], -_BEYOND_BOX * box), pieces.low
+        )
+        self._highest = np.where(
+            is_last & (problem.capacity[arc] > pieces.high),
+            np.minimum(problem.capacity[arc], _BEYOND_BOX * box),
+            pieces.high,
+        )
+        self._reference = _first_of_component(
+            len(problem.supply), *(ends[: lifted.count] for ends in lifted.network[:2])
+        )
         self._last_estimate = np.inf
 
     def __call__(self, point: Point, potentials: Potentials, estimate: float) -> tuple[Outcome | None, float]:
@@ -71,13 +86,20 @@ class Judge:
         unmet = np.abs(problem.supply - outflow(problem.tail, problem.head, flow, len(problem.supply)))
         scale = max(self._typical, np.abs(flow).max(initial=0))
         is_balanced = unmet.max(initial=0) <= max(min(self._tol, 1e-8) / 10, _RESOLUTION) * scale
-        gap = self._gap(potential, self._lowest, self._highest) + float((np.abs(potential) * unmet).sum()) + 4 * _EPSILON * size
-        if V: print(f"   judge est {estimate:.1e} goal {goal:.1e} gap {gap:.1e} unmet {unmet.max(initial=0)/scale:.1e} size {size:.1e}")
+        gap = (
+            self._gap(potential, self._lowest, self._highest)
+            + float((np.abs(potential) * unmet).sum())
+            + 4 * _EPSILON * size
+        )
         if is_balanced and gap <= goal:
             verdict = Verdict.PROVEN
-        elif is_balanced and gap > 100 * (self._gap(potential, self._pieces.low, self._pieces.high) + goal + _RESOLUTION * size):
+        elif is_balanced and gap > 100 * (
+            self._gap(potential, self._pieces.low, self._pieces.high) + goal + _RESOLUTION * size
+        ):
             verdict = Verdict.BOXED_IN
-        elif estimate > max(_HOPELESS * goal, _OVERSHOOT * _EPSILON * size) and (size > 0 or estimate > 1e-30 * lifted.unit * scale):
+        elif estimate > max(_HOPELESS * goal, _OVERSHOOT * _EPSILON * size) and (
+            size > 0 or estimate > 1e-30 * lifted.unit * scale
+        ):
             return None, aim
         else:
             verdict = Verdict.IMPRECISE if is_balanced else Verdict.UNBALANCED
@@ -107,7 +129,9 @@ class Judge:
 
 def _first_of_component(node_count: int, tail: Ids, head: Ids) -> Ids:
     graph = build_adjacency(node_count, tail, head)
-    order, entered_by = search(graph, np.ones(2 * len(tail), np.bool_), np.arange(node_count, dtype=np.int32)[::-1].copy(), True)
+    order, entered_by = search(
+        graph, np.ones(2 * len(tail), np.bool_), np.arange(node_count, dtype=np.int32)[::-1].copy(), True
+    )
     is_first, first = entered_by[order] < 0, np.empty(node_count, np.int32)
     first[order] = order[is_first][np.cumsum(is_first) - 1]
     return first

@@ -45,7 +45,9 @@ class Lifted:
         self.unit = dearness * (node_count + 1) * (steepest or 1.0) / _PENALTY
         self._penalty = _PENALTY * np.sign(excess[uneven])
         ends = np.concatenate((low, uneven)), np.concatenate((high, np.full(len(uneven), node_count, np.int32)))
-        self.network = Network(*ends, np.zeros(len(self.below), np.int64), np.zeros(0, np.int64), np.zeros(node_count + 1, np.int64))
+        self.network = Network(
+            *ends, np.zeros(len(self.below), np.int64), np.zeros(0, np.int64), np.zeros(node_count + 1, np.int64)
+        )
 
     def flow(self, below: Floats, above: Floats) -> Floats:
         """The free pieces' flows, each measured from its nearer bound."""
@@ -65,9 +67,9 @@ class Lifted:
         drop, count, flipped = self.drops(potentials), self.count, self.lifting.flipped
         below, above = point.below[:count], point.above[:count]
         rooms = np.where(flipped, above, below), np.where(flipped, below, above)
-        slope, distance = distance_past_minimum(self.cost, self.flow(below, above), drop[:count] * self._sign * self.unit, *rooms)
+        slope, distance = distance_past_minimum(
+            self.cost, self.flow(below, above), drop[:count] * self._sign * self.unit, *rooms
+        )
         reduced = self._penalty + drop[count:]
         artificial = np.where(reduced > 0, reduced * point.below[count:], -reduced * point.above[count:])
         return float((np.abs(slope) * distance).sum() / self.unit + artificial.sum())
-
-

@@ -124,7 +124,9 @@ def _natural_scale(problem: ConvexProblem) -> float:
     return min(float(np.median(bounds)), 1e6) if len(bounds) else 1.0
 
 
-def _descend(problem: ConvexProblem, box: float, typical: float, dearness: float, tol: float, monitor: Monitor) -> Outcome:
+def _descend(
+    problem: ConvexProblem, box: float, typical: float, dearness: float, tol: float, monitor: Monitor
+) -> Outcome:
     pieces = cut_into_pieces(problem, box)
     check_convex(pieces)
     flow, loops = pieces.low.copy(), np.flatnonzero((problem.tail == problem.head)[pieces.arc])
@@ -159,7 +161,11 @@ def _raise_if_unbounded(problem: ConvexProblem, monitor: Monitor) -> None:
         columns.append((arcs, ends[0][arcs].astype(np.int64), ends[1][arcs].astype(np.int64), sign * slope))
     arcs, tail, head, slope = map(np.concatenate, zip(*columns, strict=True))
     try:
-        _solve_linear(MinCostInstance(tail, head, slope, np.full(len(arcs), np.inf), np.zeros(len(problem.supply)), None), 0.0, monitor)
+        _solve_linear(
+            MinCostInstance(tail, head, slope, np.full(len(arcs), np.inf), np.zeros(len(problem.supply)), None),
+            0.0,
+            monitor,
+        )
     except UnboundedError as error:
         raise UnboundedError(str(error), arcs[error.arcs]) from None
 

@@ -65,13 +65,20 @@ class Linear(Term):
 class Power(Term):
     def kinks(self, arc_count: int) -> Floats:
         p = self.parameters[1]
-        return np.broadcast_to(np.where(p < 2, 0.0, np.inf), arc_count)[:, None] if (p < 2).any() else super().kinks(arc_count)
+        return (
+            np.broadcast_to(np.where(p < 2, 0.0, np.inf), arc_count)[:, None]
+            if (p < 2).any()
+            else super().kinks(arc_count)
+        )
 
     def between_kinks(self, inside: Floats) -> list[Term]:
         w, p = self.parameters
         if (p > 1).all():
             return [self]
-        return [Linear(np.where(p == 1, w, 0.0) * np.sign(inside)), Power(np.where(p == 1, 0.0, w), np.where(p == 1, 2.0, p))]
+        return [
+            Linear(np.where(p == 1, w, 0.0) * np.sign(inside)),
+            Power(np.where(p == 1, 0.0, w), np.where(p == 1, 2.0, p)),
+        ]
 
     def value(self, flow: Floats) -> Floats:
         w, p = self.parameters

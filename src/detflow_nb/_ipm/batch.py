@@ -36,7 +36,14 @@ _SHORTEST = (0.02, 1e-12)
 
 class BatchStepper:
     def __init__(
-        self, tail: Ids, head: Ids, node_count: int, part_ends: tuple[int, ...], point: Point, monitor: Monitor, is_curved: bool = False
+        self,
+        tail: Ids,
+        head: Ids,
+        node_count: int,
+        part_ends: tuple[int, ...],
+        point: Point,
+        monitor: Monitor,
+        is_curved: bool = False,
     ) -> None:
         self._size, self._point, self._workers = len(tail), point, Workers(len(tail))
         self._solver = LaplacianSolver(tail, head, node_count, part_ends, self._workers, monitor)

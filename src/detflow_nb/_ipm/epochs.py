@@ -48,7 +48,15 @@ class CycleStepper:
         size = len(slope)
         # The flow keeps gradients right to first order, so their error ε² / (1 - ε) stays well below κ.
         epsilon = min(0.2, math.sqrt(self._kappa) / 2)
-        epoch = Epoch(slope, bend, self._point.below.copy(), self._kappa, epsilon, np.zeros(size, np.bool_), np.zeros(size + 1, np.int32))
+        epoch = Epoch(
+            slope,
+            bend,
+            self._point.below.copy(),
+            self._kappa,
+            epsilon,
+            np.zeros(size, np.bool_),
+            np.zeros(size + 1, np.int32),
+        )
         chain = self._start(epoch)
         flow = flows.new_flow(self._node_count, self._source.end, self._values, chain.changes_forgotten())
         while True:
