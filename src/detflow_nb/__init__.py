@@ -7,6 +7,12 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from detflow_nb import costs as costs
+    from detflow_nb import plot as plot
+    from detflow_nb._applications.entropic import entropic_transport as entropic_transport
+    from detflow_nb._applications.isotonic import isotonic_regression as isotonic_regression
+    from detflow_nb._applications.matrix_scaling import scale_matrix as scale_matrix
+    from detflow_nb._applications.pnorm import pnorm_flow as pnorm_flow
     from detflow_nb._chain.dynamic_forest import CoreGraph as CoreGraph
     from detflow_nb._chain.dynamic_forest import DynamicLowStretchForest as DynamicLowStretchForest
     from detflow_nb._chain.dynamic_tree import DynamicLowStretchTree as DynamicLowStretchTree
@@ -14,6 +20,8 @@ if TYPE_CHECKING:
     from detflow_nb._chain.exact_cycle import min_ratio_cycle as min_ratio_cycle
     from detflow_nb._chain.game import play_game as play_game
     from detflow_nb._chain.min_ratio import DynamicMinRatioCycle as DynamicMinRatioCycle
+    from detflow_nb._convex.result import ConvexResult as ConvexResult
+    from detflow_nb._convex.solve import convex_flow as convex_flow
     from detflow_nb._dimacs.reader import read_dimacs as read_dimacs
     from detflow_nb._dimacs.writer import write_dimacs as write_dimacs
     from detflow_nb._flows import max_flow as max_flow
@@ -47,11 +55,17 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 _HOMES = {
+    "_applications.entropic": ("entropic_transport",),
+    "_applications.isotonic": ("isotonic_regression",),
+    "_applications.matrix_scaling": ("scale_matrix",),
+    "_applications.pnorm": ("pnorm_flow",),
     "_chain.dynamic_forest": ("CoreGraph", "DynamicLowStretchForest"),
     "_chain.dynamic_tree": ("DynamicLowStretchTree",),
     "_chain.exact_cycle": ("Cycle", "min_ratio_cycle"),
     "_chain.game": ("play_game",),
     "_chain.min_ratio": ("DynamicMinRatioCycle",),
+    "_convex.result": ("ConvexResult",),
+    "_convex.solve": ("convex_flow",),
     "_dimacs.reader": ("read_dimacs",),
     "_dimacs.writer": ("write_dimacs",),
     "_flows": ("max_flow", "min_cost_flow", "solve"),
@@ -73,10 +87,14 @@ _HOMES = {
     "_trees.public": ("low_stretch_tree", "low_stretch_trees", "stretch"),
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
+# Left out of __all__, so that a star import needs no Matplotlib.
+_SUBMODULES = ("costs", "plot")
 __all__ = sorted(_HOME_OF)
 
 
 def __getattr__(name: str) -> Any:
+    if name in _SUBMODULES:
+        return importlib.import_module(f"{__name__}.{name}")
     if name not in _HOME_OF:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     value = globals()[name] = getattr(importlib.import_module(f"{__name__}.{_HOME_OF[name]}"), name)
@@ -84,4 +102,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return __all__
+    return [*__all__, *_SUBMODULES]
