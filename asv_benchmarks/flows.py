@@ -40,6 +40,33 @@ class Solve(_Once):
     track_batch_steps.unit = track_cycle_steps.unit = "steps"
 
 
+class Auto(_Once):
+    params = (tuple(SHAPES), (2**14, 2**18))
+    param_names = ("shape", "arcs")
+
+    def setup(self, shape: str, arcs: int) -> None:
+        df.solve(SHAPES[shape](_WARM_UP_ARCS))
+        self.problem = SHAPES[shape](arcs)
+
+    def time_solve(self, shape: str, arcs: int) -> None:
+        df.solve(self.problem)
+
+    def peakmem_solve(self, shape: str, arcs: int) -> None:
+        df.solve(self.problem)
+
+
+class WarmStart(_Once):
+    def setup(self) -> None:
+        problem = grid(2**17)
+        self.earlier, cost = df.solve(problem), problem.cost.copy()
+        cost[::1000] = cost[::1000][::-1]
+        self.problem = df.MinCostProblem(problem.tail, problem.head, cost, problem.capacity, problem.supply)
+        self.time_solve()
+
+    def time_solve(self) -> None:
+        df.solve(self.problem, warm_start=self.earlier)
+
+
 class FloatTransport(_Once):
     def setup(self) -> None:
         df.solve(self._problem(_WARM_UP_ARCS))

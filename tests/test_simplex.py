@@ -25,6 +25,15 @@ def test_every_shape_agrees_with_the_interior_point_method(shape):
     assert getattr(ours, "value", None) == getattr(other, "value", None)
 
 
+def test_a_dense_circulation_needs_few_pivots():
+    rng = np.random.default_rng(0)
+    problem = df.MinCostProblem(
+        *rng.integers(0, 500, (2, 60_000)), rng.integers(-99, 100, 60_000), rng.integers(1, 50, 60_000)
+    )
+    result, count = pivots(problem, method="simplex")
+    assert result.cost == df.solve(problem, "push_relabel").cost and count < 20_000
+
+
 def test_a_working_set_gives_the_same_outcomes(monkeypatch):
     monkeypatch.setattr(simplex, "_DENSE", 0)
     monkeypatch.setattr(simplex, "_SMALL", 0)

@@ -18,6 +18,8 @@ from detflow_nb._model.arrays import Array, Ids, Ints, Links
 
 #: In place of a tree arc's slot.
 ARTIFICIAL = -1
+# Finding the end of a run takes as long as following the thread through this many nodes.
+_LONG_RUN = 8
 
 
 class Tree(NamedTuple):
@@ -32,6 +34,7 @@ class Tree(NamedTuple):
     original: Links  # The network's number for the node.
     run_ends: Array  # A bit for each node, set unless the next on the thread is known to be the next number.
     paths: Links  # Scratch: a row for each side of the cycle.
+    recent: Ints  # Fading sums of the nodes and the runs that pivots moved.
 
 
 class Arcs(NamedTuple):
@@ -46,7 +49,7 @@ class Arcs(NamedTuple):
 
 @inlined
 def pivot(tree: Tree, arcs: Arcs, entering: int) -> int:
-    """Send flow around the entering arc's cycle, and swap it for the last blocking arc. Returns the runs moved."""
+    """Send flow around the entering arc's cycle, and swap it for the last blocking arc. Returns its cost in runs."""
     u, v = arcs.source[entering], arcs.target[entering]
     falling, rising, down_block, up_block, amount = _trace_cycle(tree, u, v, arcs.capacity[entering])
     down_path, up_path = tree.paths[0, :falling], tree.paths[1, :rising]
@@ -69,10 +72,12 @@ def pivot(tree: Tree, arcs: Arcs, entering: int) -> int:
         tree.size[node] += moved
     runs = _rethread(tree, path[: block + 1], u if is_up else v, reduced if is_up else -reduced)
     _turn_stem(tree, path[: block + 1])
+    tree.recent[0] += moved - (tree.recent[0] >> 3)
+    tree.recent[1] += runs - (tree.recent[1] >> 3)
     node = path[0]
     tree.parent[node], tree.slot[node], tree.size[node] = u if is_up else v, entering, moved
     tree.up[node], tree.down[node] = (amount, left) if is_up else (left, amount)
-    return runs
+    return min(runs, 1 + moved // _LONG_RUN)
 
 
 @inlined
@@ -157,6 +162,8 @@ def _join(tree: Tree, first: int, second: int) -> None:
 @inlined
 def _shift(tree: Tree, first: int, count: int, stop: int, shift: int) -> tuple[int, int, int]:
     """Add to `count` potentials along the thread, or up to node `stop`. Returns the last node, the rest, the runs."""
+    if count < _LONG_RUN or tree.recent[0] < _LONG_RUN * tree.recent[1]:
+        return _shift_by_nodes(tree, first, count, stop, shift)
     runs = 0
     while True:
         word = first >> 6
@@ -172,6 +179,18 @@ def _shift(tree: Tree, first: int, count: int, stop: int, shift: int) -> tuple[i
         if count == 0 or last == stop:
             return last, count, runs
         first = tree.after[np.uint32(last)]
+
+
+@inlined
+def _shift_by_nodes(tree: Tree, first: int, count: int, stop: int, shift: int) -> tuple[int, int, int]:
+    node, runs = np.uint32(first), 1
+    while True:
+        tree.potential[node] += shift
+        count -= 1
+        if count == 0 or node == stop:
+            return int(np.int64(node)), count, runs
+        runs += tree.after[node] != node + 1
+        node = tree.after[node]
 
 
 @inner
@@ -204,5 +223,6 @@ def empty_trees(node_count: int) -> tuple[Tree, Tree]:
         np.empty((2, size), np.uint32),
     )
     run_ends = np.full((2, size // 64 + 3), 2**64 - 1, np.uint64)
+    recent = np.zeros(2, np.int64)
     rows = [(*links[side, :4], links[side, 4].view(np.int32), *wide[side], links[side, 5]) for side in range(2)]
-    return Tree._make((*rows[0], run_ends[0], paths)), Tree._make((*rows[1], run_ends[1], paths))
+    return Tree._make((*rows[0], run_ends[0], paths, recent)), Tree._make((*rows[1], run_ends[1], paths, recent))

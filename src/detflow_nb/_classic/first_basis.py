@@ -29,7 +29,7 @@ def first_basis(network: Network, hint: Hint | None, tree: Tree) -> Mask:
         hint = None  # A later phase of scaling, or flows whose sums might overflow.
     if hint is None:
         order, dart = np.arange(node_count, dtype=np.int32), np.full(node_count, -1, np.int32)
-        is_full, excess, level = np.zeros(len(tail), np.bool_), supply.copy(), np.zeros(node_count, np.int64)
+        (is_full, excess), level = _cold_flow(network), np.zeros(node_count, np.int64)
     else:
         is_full = hint.is_full & (capacity > 0) & (tail != head)
         arcs = np.flatnonzero((hint.is_between | hint.is_tight) & (capacity > 0))
@@ -41,6 +41,18 @@ def first_basis(network: Network, hint: Hint | None, tree: Tree) -> Mask:
     _send_up(network, tree, order, dart, is_full, excess)
     _thread(network, tree, order, dart, level, span + 1)
     return is_full
+
+
+def _cold_flow(network: Network) -> tuple[Mask, Ints]:
+    """Which arcs start full, and the excess that this leaves: those of negative cost, if their flows mostly cancel."""
+    tail, head, cost, capacity, supply = network
+    is_full = cost < 0
+    total = capacity[is_full].sum(dtype=np.float64)
+    if total > 0 and total + np.abs(supply).sum(dtype=np.float64) < EXACT_LIMIT / 2:
+        excess = supply - outflow(tail[is_full], head[is_full], capacity[is_full], len(supply))
+        if np.abs(excess).sum(dtype=np.float64) < total:
+            return is_full, excess
+    return np.zeros_like(is_full), supply.copy()
 
 
 @kernel

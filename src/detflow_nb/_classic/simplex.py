@@ -11,9 +11,10 @@ import numpy as np
 from detflow_nb._classic.basis import ARTIFICIAL, Arcs, Tree, empty_trees, pivot, renumber
 from detflow_nb._classic.first_basis import first_basis
 from detflow_nb._exact.scaling import Engine
+from detflow_nb._graph.adjacency import group_by
 from detflow_nb._graph.network import Network, Solution
 from detflow_nb._jit import inlined, inner
-from detflow_nb._model.arrays import Ints, Mask
+from detflow_nb._model.arrays import Ids, Ints, Mask
 from detflow_nb._model.monitor import Monitor
 
 # Entries of the search state. EFFORT is 64 times a moving mean of the runs that a pivot moves.
@@ -27,6 +28,8 @@ _ARCS_A_RUN = 12
 # A block is √m arcs, and up to this many times more while pivots are dear.
 _LONGEST_BLOCK = 16
 _ARCS_A_LISTED = 50
+# What a renumbering costs however small the graph is, in runs.
+_RENUMBERING_CALL = 8000
 
 
 def engine(network: Network) -> Engine:
@@ -40,15 +43,23 @@ def network_simplex(network: Network, monitor: Monitor) -> Solution:
     is_full = first_basis(network, monitor.hint, tree)
     arcs = Arcs._make(np.empty(size, kind) for kind in (np.uint32, np.uint32, np.int64, np.int64, np.int32))
     is_working, is_dense = np.zeros(size, np.bool_), size > _DENSE * node_count + _SMALL
-    count = _load_arcs(network, tree, arcs, is_full, is_working, not is_dense)
+    count = _load_tree_arcs(network, tree, arcs, is_working)
+    first_arcs = np.flatnonzero(is_full).astype(np.int32) if is_dense else _pricing_order(network)
+    count = _load_arcs(network, tree, arcs, count, first_arcs, is_full, is_working)
+    del first_arcs
     state, best = np.zeros(6, np.int64), np.empty((5, node_count if is_dense else 0), np.int64)
     listed, steps = np.empty((2, 3 + math.isqrt(size) // _ARCS_A_LISTED), np.int64), monitor.other_steps
     while True:
         # Renumbering is due when the runs moved have cost about as much as it will.
-        runs_allowed = node_count + count // 4 + 8000
+        runs_allowed = node_count + count // 4 + _RENUMBERING_CALL
         _pivot_some(tree, arcs, count, state, listed, runs_allowed)
         if state[IS_OPTIMAL]:
-            before, count = count, _admit_best(network, tree, arcs, count, is_working, best) if is_dense else count
+            before = count
+            if is_dense and np.count_nonzero(arcs.dart[:count] & 1) > node_count:
+                is_dense = False  # Many arcs end up full, and each round would admit only a few of them.
+                count = _load_arcs(network, tree, arcs, count, _pricing_order(network), is_full, is_working)
+            elif is_dense:
+                count = _admit_best(network, tree, arcs, count, is_working, best)
             if count == before:
                 break
         elif state[RUNS] > runs_allowed:
@@ -62,17 +73,33 @@ def network_simplex(network: Network, monitor: Monitor) -> Solution:
     return solution
 
 
+def _pricing_order(network: Network) -> Ids:
+    """Arcs by tail. A block then improves one neighbourhood, which on grids makes for far smaller subtrees to move."""
+    tail = network.tail
+    is_sorted = (tail[1:] >= tail[:-1]).all()
+    return np.arange(len(tail), dtype=np.int32) if is_sorted else group_by(tail, len(network.supply))[1]
+
+
 @inner
-def _load_arcs(network: Network, tree: Tree, arcs: Arcs, is_full: Mask, is_working: Mask, everything: bool) -> int:
-    """Start the working set with the tree's arcs, the full ones, and if asked all the rest. Returns its size."""
+def _load_tree_arcs(network: Network, tree: Tree, arcs: Arcs, is_working: Mask) -> int:
+    """Start the working set with the tree's arcs. Returns its size."""
     count = 0
     for node in range(1, len(tree.slot)):
         if tree.slot[node] != ARTIFICIAL:
             arc, tree.slot[node] = tree.slot[node], count
             count = _add(network, arcs, count, is_working, 2 * arc, network.tail[arc] + 1, network.head[arc] + 1)
-    for arc in range(len(is_full)):
-        if (everything or is_full[arc]) and not is_working[arc] and network.capacity[arc] > 0:
-            u, v = network.tail[arc] + 1, network.head[arc] + 1
+    return count
+
+
+@inner
+def _load_arcs(network: Network, tree: Tree, arcs: Arcs, count: int, new: Ids, is_full: Mask, is_working: Mask) -> int:
+    """Add those of the new arcs that are not yet in the working set. Returns its size."""
+    number = tree.paths[0]
+    for node in range(1, len(tree.slot)):
+        number[tree.original[node]] = node
+    for arc in new:
+        if not is_working[arc] and network.capacity[arc] > 0:
+            u, v = number[network.tail[arc]], number[network.head[arc]]
             u, v = (v, u) if is_full[arc] else (u, v)
             count = _add(network, arcs, count, is_working, 2 * arc + is_full[arc], u, v)
     return count

@@ -9,22 +9,31 @@ import numpy as np
 
 from detflow_nb._convex import terms
 from detflow_nb._convex.terms import Terms
-from detflow_nb._model.arrays import Floats
+from detflow_nb._model.arrays import Floats, Ints, Mask
 
 _MOST_ROUNDS = 60
 _FACTOR = 3.0
+_ARCS_A_SLICE = 2**15  # So that the search's many temporary arrays stay small.
 
 
 def distance_past_minimum(
     cost: Terms, flow: Floats, drop: Floats, below: Floats, above: Floats
 ) -> tuple[Floats, Floats]:
     """Each arc's slope with its drop, and a distance downhill that passes its minimum or uses all its room."""
+    slope, distance = np.empty((2, len(flow)))
+    for first in range(0, len(flow), _ARCS_A_SLICE):
+        part = slice(first, first + _ARCS_A_SLICE)
+        slope[part], distance[part] = _search(terms.take(cost, part), flow[part], drop[part], below[part], above[part])
+    return slope, distance
+
+
+def _search(cost: Terms, flow: Floats, drop: Floats, below: Floats, above: Floats) -> tuple[Floats, Floats]:
     slope, curvature = terms.derivatives(cost, flow)
     slope += drop
     room, downhill = np.where(slope > 0, below, above), -np.sign(slope)
     distance = np.fmin(1.25 * np.abs(slope) / curvature, room)
 
-    def is_past(arcs: np.ndarray, far: Floats) -> np.ndarray:
+    def is_past(arcs: Ints, far: Floats) -> Mask:
         probe = flow[arcs] + downhill[arcs] * np.minimum(far, room[arcs] * (1 - 2.0**-40))
         return (terms.derivatives(terms.take(cost, arcs), probe)[0] + drop[arcs]) * downhill[arcs] >= 0
 

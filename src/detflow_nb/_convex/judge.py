@@ -53,16 +53,7 @@ class Judge:
         tol: float,
     ) -> None:
         self._problem, self._pieces, self._lifted, self._flow, self._tol = problem, pieces, lifted, flow, tol
-        self._typical, arc = typical, pieces.arc
-        is_first, is_last = np.diff(arc, prepend=-1) != 0, np.diff(arc, append=-1) != 0
-        self._lowest = np.where(
-            is_first & (problem.lower[arc] < pieces.low), np.maximum(problem.lower[arc], -_BEYOND_BOX * box), pieces.low
-        )
-        self._highest = np.where(
-            is_last & (problem.capacity[arc] > pieces.high),
-            np.minimum(problem.capacity[arc], _BEYOND_BOX * box),
-            pieces.high,
-        )
+        self._typical, self._box = typical, box
         self._reference = _first_of_component(
             len(problem.supply), *(ends[: lifted.count] for ends in lifted.network[:2])
         )
@@ -87,9 +78,7 @@ class Judge:
         scale = max(self._typical, np.abs(flow).max(initial=0))
         is_balanced = unmet.max(initial=0) <= max(min(self._tol, 1e-8) / 10, _RESOLUTION) * scale
         gap = (
-            self._gap(potential, self._lowest, self._highest)
-            + float((np.abs(potential) * unmet).sum())
-            + 4 * _EPSILON * size
+            self._gap(potential, *self._true_bounds()) + float((np.abs(potential) * unmet).sum()) + 4 * _EPSILON * size
         )
         if is_balanced and gap <= goal:
             verdict = Verdict.PROVEN
@@ -104,6 +93,16 @@ class Judge:
         else:
             verdict = Verdict.IMPRECISE if is_balanced else Verdict.UNBALANCED
         return Outcome(verdict, flow, objective, potential, gap), goal
+
+    def _true_bounds(self) -> tuple[Floats, Floats]:
+        """The pieces' bounds, with the box taken away again."""
+        (arc, _, low, high, _), far = self._pieces, _BEYOND_BOX * self._box
+        lower, capacity = self._problem.lower[arc], self._problem.capacity[arc]
+        is_first, is_last = np.diff(arc, prepend=-1) != 0, np.diff(arc, append=-1) != 0
+        return (
+            np.where(is_first & (lower < low), np.maximum(lower, -far), low),
+            np.where(is_last & (capacity > high), np.minimum(capacity, far), high),
+        )
 
     def _resolution(self, flow: Floats, values: Floats) -> float:
         """How much the objective changes when each flow does by rounding error."""

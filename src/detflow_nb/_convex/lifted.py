@@ -26,7 +26,7 @@ class Lifted:
         node_count, tail, head = len(problem.supply), problem.tail[pieces.arc], problem.head[pieces.arc]
         low, high, self.lifting = arrange(tail, head, (pieces.low < pieces.high) & (tail != head), node_count)
         arcs, flipped = self.lifting.arcs, self.lifting.flipped
-        self.cost, self._sign, self.count = terms.take(pieces.cost, arcs), 1.0 - 2.0 * flipped, len(arcs)
+        self.cost, self._sign, self.count = terms.take(pieces.cost, arcs), 1 - 2 * flipped.astype(np.int8), len(arcs)
         least, most = pieces.low[arcs], pieces.high[arcs]
         self._floor, self._ceiling = np.where(flipped, most, least), np.where(flipped, least, most)
         margin, flow = np.minimum((most - least) / 2, typical), flow.copy()

@@ -18,4 +18,5 @@ class ConvexResult:
     trace: Trace | None = None
 
     def __repr__(self) -> str:
-        return f"<ConvexResult: objective {self.objective:.10g} ± {self.gap:.1g} on {len(self.flow)} arcs, by {self.stats.method}>"
+        objective = f"{self.objective:.10g} ± {self.gap:.1g}"
+        return f"<ConvexResult: objective {objective} on {len(self.flow)} arcs, by {self.stats.method}>"

@@ -28,7 +28,7 @@ class Term:
     def name(self) -> str:
         return type(self).__name__
 
-    def take(self, arcs: Array) -> "Term":
+    def take(self, arcs: Array | slice) -> "Term":
         chosen = (values[arcs] if values.ndim > self.shared_axes else values for values in self.parameters)
         return type(self)(*chosen, function=self.function)
 
@@ -144,8 +144,8 @@ class Custom(Term):
             _over_arcs(self.function, rows.shape[1])(rows, results)
         except (NumbaError, TypeError, ZeroDivisionError) as error:
             raise InputError(
-                f"the custom cost must be a function that Numba can compile, which takes a flow and {len(self.parameters)} "
-                f"parameters and returns (value, slope, curvature) at every flow between the bounds: {error}"
+                f"the custom cost must be a function that Numba can compile, which takes a flow and "
+                f"{len(self.parameters)} parameters and returns (value, slope, curvature) between the bounds: {error}"
             ) from None
         return results
 
@@ -171,7 +171,7 @@ def check_sizes(terms: Terms, arc_count: int) -> None:
                 raise InputError(f"a parameter of {term.name} has {len(given)} entries, but there are {arc_count} arcs")
 
 
-def take(terms: Terms, arcs: Array) -> Terms:
+def take(terms: Terms, arcs: Array | slice) -> Terms:
     return tuple(term.take(arcs) for term in terms)
 
 
