@@ -1,0 +1,1 @@
+"""Problems that reduce to a flow with convex costs."""

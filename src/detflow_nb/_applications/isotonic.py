@@ -1,0 +1,139 @@
+"""Isotonic regression in the p-norm on a DAG, as the dual of one convex flow on n + 1 nodes and up to m + n arcs.
+
+Each arc of the DAG is uncapacitated, at the cost y[head] - y[tail]. An arc from an added ground to each node has the
+conjugate of that node's loss w |r|^p as its cost: (p - 1) w |g / (p w)|^q with 1/p + 1/q = 1, or nothing within
+|g| <= w where p = 1. The potentials are then the residuals y - x, and minus the cost bounds the loss from below.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from detflow_nb._applications.inner import inner_flow, watched_solve
+from detflow_nb._applications.order import Order, sorted_order
+from detflow_nb._applications.pooling import pooled, snapped
+from detflow_nb._applications.results import IsotonicResult
+from detflow_nb._applications.units import check_range, times_power, unit_of
+from detflow_nb._jit import kernel
+from detflow_nb._model.arrays import Floats, Mask
+from detflow_nb._model.errors import ConvergenceError
+from detflow_nb._model.monitor import Callback, Monitor
+from detflow_nb._model.validation import arc_ends, finite_vector, positive_vector, real
+from detflow_nb.costs import Cost, Custom, Linear, Power
+
+# An arc counts as tied where its flow is this many times its slack.
+_CLEARLY = 100.0
+# The exponential of this, squared, is still a float64.
+_SAFE_EXPONENT = 300.0
+
+
+class _Loss(NamedTuple):
+    """Σ weight · |(x - y) / unit|^p, where `unit` is the least that any monotone fit's worst error can be."""
+
+    y: Floats
+    weight: Floats
+    p: float
+    unit: float
+
+    def at(self, x: Floats) -> float:
+        with np.errstate(over="ignore"):
+            return float((self.weight * np.abs((x - self.y) / self.unit) ** self.p).sum())
+
+
+def isotonic_regression(
+    tail: ArrayLike,
+    head: ArrayLike,
+    y: ArrayLike,
+    p: float = 2,
+    weight: ArrayLike | None = None,
+    *,
+    tol: float = 1e-8,
+    method: str = "auto",
+    time_limit: float | None = None,
+    progress: Callback | bool | None = None,
+) -> IsotonicResult:
+    """The x that minimises Σ weight · |x - y|^p, with x[tail] <= x[head] exactly on every arc of a DAG.
+
+    >>> isotonic_regression([0, 1, 2], [1, 2, 3], y=[1, 4, 2, 5]).x
+    array([1., 3., 3., 5.])
+    """
+    with watched_solve(tol, method, time_limit, progress) as monitor:
+        y = finite_vector("y", y).astype(np.float64)
+        tail, head, node_count = arc_ends(tail, head, len(y))
+        p = real("p", p, 1.0, np.finfo(float).max)
+        weight = positive_vector("weight", 1.0 if weight is None else weight, node_count)
+        order = sorted_order(node_count, tail, head)
+        if (y[tail] <= y[head]).all():
+            return IsotonicResult(y, 0.0, 0.0, monitor.finish())
+        y_unit, weight_unit = unit_of(y), unit_of(weight)
+        scaled = y / y_unit
+        low, high = order.below(scaled), order.above(scaled)
+        loss = _Loss(scaled, weight / weight_unit, p, float((high - low).max()) / 2)
+        x, gap = _fit(order, loss, low, high, tol, monitor)
+        objective, gap = times_power(np.array([loss.at(x), gap]), weight_unit, loss.unit * y_unit, p).tolist()
+        check_range("the objective", "scale y or the weights down", objective)
+        return IsotonicResult(x * y_unit, objective, gap, monitor.finish())
+
+
+def _fit(order: Order, loss: _Loss, low: Floats, high: Floats, tol: float, monitor: Monitor) -> tuple[Floats, float]:
+    """The fit and its gap. The optimum lies between the monotone `low` and `high`."""
+    may_bind = high[order.tail] > low[order.head]
+    binding = Order(order.tail[may_bind], order.head[may_bind])
+    estimate, tied, bound = _solve_dual(binding, loss, low, high, tol / 4, monitor)
+    sharp = snapped(estimate, loss.y) if loss.p == 1 else pooled(binding, tied, loss.y, loss.weight, loss.p, monitor)
+    sharp, estimate = (_monotone(order, np.clip(x, low, high)) for x in (sharp, estimate))
+    x = sharp if loss.at(sharp) <= loss.at(estimate) * (1 + 2.0**-44) else estimate
+    gap = max(loss.at(x) - bound, 0.0)
+    if not gap <= tol * bound:
+        raise ConvergenceError(
+            f"the fit is proven only to a relative gap of {gap / loss.at(x):.1e}, but tol is {tol:g}"
+        )
+    return x, gap
+
+
+def _monotone(order: Order, x: Floats) -> Floats:
+    return (order.below(x) + order.above(x)) / 2  # Rounding keeps the order of sums.
+
+
+def _solve_dual(
+    order: Order, loss: _Loss, low: Floats, high: Floats, tol: float, monitor: Monitor
+) -> tuple[Floats, Mask, float]:
+    """A nearly optimal fit, the arcs that it holds tight, and a lower bound on the loss."""
+    (y, weight, p, unit), ground, arc_count = loss, len(loss.y), len(order.tail)
+    tail, head = np.append(order.tail, np.full(ground, ground)), np.append(order.head, np.arange(ground))
+    none = np.zeros(arc_count)
+    cost = Linear(np.append((y[order.head] - y[order.tail]) / unit, np.zeros(ground)))
+    if p > 1:
+        cost = cost + _conjugate(np.append(none, weight), p)
+    steepest = _steepest_slopes(loss, low, high)
+    lower, capacity = np.append(none, -steepest), np.append(none + 2 * steepest.sum(), steepest)
+    found = inner_flow(tail, head, cost, lower, capacity, np.zeros(ground + 1), tol, monitor)
+    x = y - unit * (found.potential[:ground] - found.potential[ground])
+    tied = found.flow[:arc_count] > _CLEARLY * np.abs(x[order.head] - x[order.tail]) / unit
+    return x, tied, -found.objective
+
+
+def _conjugate(weight: Floats, p: float) -> Cost:
+    """The conjugate of each loss, and nothing where the weight is 0."""
+    q, width = p / (p - 1), np.where(weight > 0, p * weight, 1.0)
+    if q <= 2 or q * np.abs(np.log(width)).max() < _SAFE_EXPONENT:
+        return Power((p - 1) * weight * width**-q, q)
+    return Custom(_steep_power, (p - 1) * weight, width, q)
+
+
+@kernel
+def _steep_power(flow: float, height: float, width: float, q: float) -> tuple[float, float, float]:
+    """height · |flow / width|^q, for a q so large that width^q is beyond float64."""
+    share = flow / width
+    rate = height * abs(share) ** (q - 2) if height > 0 else 0.0
+    return rate * share * share, q * rate * share / width, q * (q - 1) * rate / width / width
+
+
+def _steepest_slopes(loss: _Loss, low: Floats, high: Floats) -> Floats:
+    """Bounds on the slope of each node's loss at the optimum, with room to spare where p > 1."""
+    y, weight, p, unit = loss
+    if p == 1:
+        return weight
+    reach = np.minimum(np.maximum(y - low, high - y) / unit, (loss.at((low + high) / 2) / weight) ** (1 / p))
+    return p * weight * np.where(high > low, np.maximum(reach, 1.0) * 2 ** (1 / p), 0.0) ** (p - 1)

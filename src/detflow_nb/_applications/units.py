@@ -1,0 +1,32 @@
+"""Carry numbers between the caller's units and those of order 1 in which a flow is solved. O(size)."""
+
+import math
+
+import numpy as np
+
+from detflow_nb._model.arrays import Floats
+from detflow_nb._model.errors import InputError
+
+
+def unit_of(values: Floats) -> float:
+    """The power of two at or below the largest magnitude. Dividing by it rounds nothing."""
+    largest = float(np.abs(values).max(initial=0.0))
+    return math.ldexp(0.5, math.frexp(largest)[1]) if largest else 1.0
+
+
+def times_power(values: Floats, factor: float, base: float, exponent: float) -> Floats:
+    """values · factor · base^exponent, also where the power alone would overflow."""
+    bits = min(max(math.log2(factor) + exponent * math.log2(base), -4096.0), 4096.0)
+    with np.errstate(over="ignore"):
+        return np.ldexp(values * 2.0 ** (bits % 1), math.floor(bits))
+
+
+def check_range(name: str, advice: str, *values: Floats | float) -> None:
+    if not all(np.isfinite(value).all() for value in values):
+        raise InputError(f"{name} would overflow float64: {advice}")
+
+
+def brief(items: np.ndarray) -> str:
+    """A list of indices for a message."""
+    shown = ", ".join(map(str, items[:8]))
+    return f"[{shown}]" if len(items) <= 8 else f"[{shown}, ... {len(items)} in all]"
