@@ -1,0 +1,1 @@
+"""The parts of `detflow_nb.plot`. None imports Matplotlib until it draws."""

@@ -1,0 +1,100 @@
+"""What a picture of a problem and its answer shows, checked and free of geometry. O(n + m)."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from detflow_nb._convex.result import ConvexResult
+from detflow_nb._model.arrays import Array, Floats, Ints, Mask
+from detflow_nb._model.errors import InfeasibleError, InputError, UnboundedError
+from detflow_nb._model.instances import MinCostInstance, max_flow_instance, min_cost_instance
+from detflow_nb._model.problems import MaxFlowProblem, MinCostProblem, Problem
+from detflow_nb._model.results import MaxFlowResult, MinCostResult, Result
+from detflow_nb._model.validation import finite_vector, refuse
+
+Answer = Result | ConvexResult | InfeasibleError | UnboundedError | ArrayLike
+
+# A convex solve ends near its bounds and not on them, so a float within this share counts as there.
+_NEAR = 1e-6
+
+
+class Scene(NamedTuple):
+    tail: Ints
+    head: Ints
+    role: Floats  # For each node: 1 if it sends, -1 if it receives, or 0.
+    role_names: tuple[str, str]
+    flow: Floats
+    full: Mask
+    marked: Mask  # The arcs of the proof.
+    side: Mask  # The nodes of the proof.
+    marked_name: str = ""
+    side_name: str = ""
+    title: str = ""
+
+
+def scene_of(problem: Problem, answer: Answer) -> Scene:
+    if isinstance(problem, MaxFlowProblem):
+        return _max_flow_scene(problem, answer)
+    if isinstance(problem, MinCostProblem):
+        return _min_cost_scene(min_cost_instance(problem), answer)
+    raise InputError(f"problem must be a MinCostProblem or a MaxFlowProblem, not {type(problem).__name__}")
+
+
+def _max_flow_scene(problem: MaxFlowProblem, answer: Answer) -> Scene:
+    tail, head, capacity, source, sink, node_count = max_flow_instance(problem)
+    if isinstance(answer, MinCostResult | ConvexResult | InfeasibleError):
+        raise InputError(f"{type(answer).__name__} does not answer a maximum-flow problem")
+    role = np.zeros(node_count)
+    role[[source, sink]] = 1, -1
+    scene = _with_answer(_bare(tail, head, role, ("source", "sink")), capacity, answer)
+    if not isinstance(answer, MaxFlowResult):
+        return scene
+    side = finite_vector("source_side", answer.source_side, node_count) != 0
+    scene = scene._replace(marked=side[tail] & ~side[head], marked_name="minimum cut")
+    return scene._replace(side=side, side_name="source side", title=f"Maximum flow of {_shown(answer.value)}")
+
+
+def _min_cost_scene(problem: MinCostInstance, answer: Answer) -> Scene:
+    scene = _bare(problem.tail, problem.head, np.sign(problem.supply).astype(np.float64), ("supply", "demand"))
+    if isinstance(answer, MaxFlowResult):
+        raise InputError("MaxFlowResult does not answer a minimum-cost problem")
+    if isinstance(answer, InfeasibleError):
+        return _with_stranded(scene, problem, _mask("nodes", answer.nodes, len(problem.supply)))
+    if isinstance(answer, MinCostResult | ConvexResult):
+        cost = answer.cost if isinstance(answer, MinCostResult) else answer.objective
+        scene = scene._replace(title=f"Flow of least cost, {_shown(cost)}")
+    return _with_answer(scene, problem.capacity, answer)
+
+
+def _bare(tail: Ints, head: Ints, role: Floats, role_names: tuple[str, str]) -> Scene:
+    no_arcs = np.zeros(len(tail), np.bool_)
+    return Scene(tail, head, role, role_names, np.zeros(len(tail)), no_arcs, no_arcs, np.zeros(len(role), np.bool_))
+
+
+def _with_answer(scene: Scene, capacity: Array, answer: Answer) -> Scene:
+    if isinstance(answer, UnboundedError):
+        marked = _mask("arcs", answer.arcs, len(capacity))
+        return scene._replace(marked=marked, marked_name="takes any amount", title="Unbounded")
+    flow = finite_vector("flow", answer.flow if isinstance(answer, Result | ConvexResult) else answer, len(capacity))
+    full = flow >= capacity
+    if flow.dtype.kind == "f":
+        full = np.isclose(flow, capacity, rtol=_NEAR, atol=0) | full
+        flow = np.where(np.abs(flow) > _NEAR * np.abs(flow).max(initial=0), flow, 0)
+    return scene._replace(flow=flow.astype(np.float64), full=full & (flow != 0))
+
+
+def _with_stranded(scene: Scene, problem: MinCostInstance, side: Mask) -> Scene:
+    outward = side[problem.tail].astype(np.float64) - side[problem.head]
+    surplus = problem.supply[side].sum(dtype=np.float64) - (0 if problem.lower is None else outward @ problem.lower)
+    marked, name = (outward > 0, "supply cannot leave") if surplus > 0 else (outward < 0, "demand cannot be met")
+    return scene._replace(marked=marked, marked_name="too narrow", side=side, side_name=name, title="Infeasible")
+
+
+def _mask(name: str, numbers: Ints, size: int) -> Mask:
+    refuse(name, numbers, (numbers < 0) | (numbers >= size), f"the problem has only {size} {name}")
+    return np.isin(np.arange(size), numbers)
+
+
+def _shown(number: float) -> str:
+    return f"{number:,}" if isinstance(number, int) else f"{number:,.6g}"

@@ -1,0 +1,66 @@
+"""Matplotlib pictures of an answer and of the solve that found it. The same input gives the same picture.
+
+Each function draws on `ax`, or on a new pyplot figure, and returns what it drew on.
+"""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from numpy.typing import ArrayLike
+
+from detflow_nb._convex.result import ConvexResult
+from detflow_nb._model.errors import InputError
+from detflow_nb._model.problems import Problem
+from detflow_nb._model.results import Result, Trace
+from detflow_nb._plot.canvas import panels
+from detflow_nb._plot.layout import checked_places, layout
+from detflow_nb._plot.network import draw_scene
+from detflow_nb._plot.scene import Answer, scene_of
+from detflow_nb._plot.traces import draw_gap, draw_levels
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+__all__ = ["convergence", "flow", "levels"]
+
+
+def flow(problem: Problem, answer: Answer, positions: ArrayLike | None = None, *, ax: "Axes | None" = None) -> "Axes":
+    """The network, with wider arcs where more flows, and with the cut or cycle of the answer's proof.
+
+    `answer` is a result, an `InfeasibleError`, an `UnboundedError` or a bare flow. `positions` has a row (x, y) for
+    each node. Without it, nodes are placed by their distances in hops, with the senders on the left.
+    """
+    scene = scene_of(problem, answer)
+    if positions is None:
+        place = layout(scene.tail, scene.head, scene.role)
+    else:
+        place = checked_places(positions, len(scene.role))
+    (ax,) = panels(ax, 1, (7.5, 5.5))
+    draw_scene(ax, scene, place)
+    return ax
+
+
+def convergence(result: Result | ConvexResult | Trace, *, ax: "Axes | None" = None) -> "Axes":
+    """The proven gap to the optimum as the steps go by, from a solve with `trace=True`."""
+    trace = _trace_of(result)
+    (ax,) = panels(ax, 1, (7.0, 3.8))
+    draw_gap(ax, trace)
+    return ax
+
+
+def levels(result: Result | ConvexResult | Trace, *, ax: "Sequence[Axes] | None" = None) -> "tuple[Axes, ...]":
+    """The edges, shifts and rebuilds of each level of the tree chain, on three axes, from a solve with `trace=True`."""
+    trace = _trace_of(result)
+    axes = panels(ax, 3, (7.0, 6.5))
+    draw_levels(axes, trace)
+    return axes
+
+
+def _trace_of(result: Result | ConvexResult | Trace) -> Trace:
+    if isinstance(result, Trace):
+        return result
+    if result is not None and not isinstance(result, Result | ConvexResult):
+        raise InputError(f"result must be a flow result or its Trace, not {type(result).__name__}")
+    if result is None or result.trace is None:
+        raise InputError('there is no trace: solve with trace=True, and with method "ipm" or "chain"')
+    return result.trace
