@@ -14,6 +14,7 @@ from detflow_nb._graph.network import Network
 from detflow_nb._ipm.batch import BatchStepper
 from detflow_nb._ipm.descent import Answer, Descent
 from detflow_nb._ipm.point import Point, Potentials, carry, gap_and_barrier
+from detflow_nb._ipm.watch import EpochWatch
 from detflow_nb._model.arrays import Floats
 from detflow_nb._model.monitor import Monitor
 
@@ -93,11 +94,11 @@ class ConvexDescent(Descent[Answer]):
             length /= 2
         return 0.0
 
-    def _run_epoch(self, weight: float, observe: Callable[[float], None] | None) -> None:
+    def _run_epoch(self, weight: float, watch: EpochWatch) -> None:
         point = self._point
         below, above = point.below.copy(), point.above.copy()
         reduced, curvature = self._slopes()
-        self._cycles.run_epoch(weight * reduced, weight * curvature, self._gap, observe)
+        self._cycles.run_epoch(weight * reduced, weight * curvature, watch)
         move = np.where(below <= above, point.below - below, above - point.above)
         resistance = (
             curvature

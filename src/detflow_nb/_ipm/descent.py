@@ -6,8 +6,7 @@ cycle steps when they stall. Both stop as soon as the point yields an answer wit
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Generic, TypeVar
 
 import numpy as np
@@ -17,6 +16,7 @@ from detflow_nb._graph.forest import heavy_forest, root_forest
 from detflow_nb._graph.network import Network
 from detflow_nb._ipm import lower_bound
 from detflow_nb._ipm.point import COST_WEIGHT, Point, Potentials, carry, gap_and_barrier, potential
+from detflow_nb._ipm.watch import EpochWatch
 from detflow_nb._model.monitor import Monitor
 
 if TYPE_CHECKING:
@@ -26,6 +26,10 @@ Answer = TypeVar("Answer")
 
 #: So that batch steps add only a near-linear term to the cost of the chain.
 MOST_BATCH_STEPS = 200
+# How many times μ one arc may add to the gap. The less central the flow, the more it takes for potentials to exist.
+_ALLOWANCES = (16.0, 64.0)
+# A game is left unfinished for a lower bound that cuts the gap to this share.
+_WORTHWHILE = 0.75
 
 
 class Descent(ABC, Generic[Answer]):
@@ -62,7 +66,10 @@ class Descent(ABC, Generic[Answer]):
         goal = self._gap / 2
         while self._gap > goal:
             weight = COST_WEIGHT * self._size / self._gap
-            self._run_epoch(weight, None if self._monitor.tracer is None else observe)
+            watch = EpochWatch(
+                self._gap, None if self._monitor.tracer is None else observe, partial(self._can_raise_bound, 1 / weight)
+            )
+            self._run_epoch(weight, watch)
             self._raise_lower_bound(1 / weight)
         if self._batch_steps_left > 0 and self._gap > 0:
             self._set_prices(self._gap / self._size / 4)
@@ -70,15 +77,25 @@ class Descent(ABC, Generic[Answer]):
 
     def _raise_lower_bound(self, mean: float) -> None:
         """Fit potentials to the flow, and keep them if their bound is better."""
+        fitted = self._fitted_potentials(mean)
+        self._gap, fitted_gap = self._proven_gap(self._potentials), self._proven_gap(fitted)
+        if fitted_gap < self._gap:
+            self._gap, self._potentials = fitted_gap, fitted
+
+    def _can_raise_bound(self, mean: float) -> bool:
+        return self._proven_gap(self._fitted_potentials(mean)) < _WORTHWHILE * self._gap
+
+    def _fitted_potentials(self, mean: float) -> Potentials:
         network, rooms = self._linearised(mean)
         ends = len(network.supply), network.tail, network.head
         tree = root_forest(*ends, heavy_forest(*ends, np.minimum(rooms.below, rooms.above)), 0)
         fitted = Potentials(np.zeros_like(self._potentials.whole), np.zeros_like(self._potentials.fraction))
-        lower_bound.fit_tree(network, self._point, tree, mean, fitted)
-        lower_bound.relax(network, self._graph, rooms, mean, fitted)
-        self._gap, fitted_gap = self._proven_gap(self._potentials), self._proven_gap(fitted)
-        if fitted_gap < self._gap:
-            self._gap, self._potentials = fitted_gap, fitted
+        for allowance in _ALLOWANCES:
+            fitted.whole[:] = fitted.fraction[:] = 0
+            lower_bound.fit_tree(network, self._point, tree, mean, fitted)
+            if lower_bound.relax(network, self._graph, rooms, allowance * mean, fitted):
+                break
+        return fitted
 
     def _record(self, gap: float, barrier: float, ratio: float) -> None:
         monitor = self._monitor
@@ -114,7 +131,7 @@ class Descent(ABC, Generic[Answer]):
         """Take a batch step and set the gap and barrier, or say that there is none."""
 
     @abstractmethod
-    def _run_epoch(self, weight: float, observe: Callable[[float], None] | None) -> None:
+    def _run_epoch(self, weight: float, watch: EpochWatch) -> None:
         """Lower weight · cost + barrier by cycle steps."""
 
     @abstractmethod

@@ -1,6 +1,5 @@
 """Minimum-cost flow by the interior-point method (Theorem 1.1): lift, descend, and round to an exact optimum."""
 
-from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -14,6 +13,7 @@ from detflow_nb._ipm.descent import Descent
 from detflow_nb._ipm.finish import round_point, to_vertex
 from detflow_nb._ipm.point import Point, Potentials, carry, gap_and_barrier, midpoint, price, reprice
 from detflow_nb._ipm.start import lift, restore
+from detflow_nb._ipm.watch import EpochWatch
 from detflow_nb._model.arrays import Floats
 from detflow_nb._model.errors import ConvergenceError
 from detflow_nb._model.monitor import Monitor
@@ -65,8 +65,8 @@ class _LinearDescent(Descent[Solution]):
         self._gap, self._barrier = after or (self._gap, self._barrier)
         return after is not None
 
-    def _run_epoch(self, weight: float, observe: Callable[[float], None] | None) -> None:
-        self._cycles.run_epoch(weight * self._reduced_costs(), np.zeros(self._size), self._gap, observe)
+    def _run_epoch(self, weight: float, watch: EpochWatch) -> None:
+        self._cycles.run_epoch(weight * self._reduced_costs(), np.zeros(self._size), watch)
 
     def _proven_gap(self, potentials: Potentials) -> float:
         return lower_bound.proven_gap(self._network, self._point, potentials, np.empty(self._size))

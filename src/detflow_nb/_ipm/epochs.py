@@ -1,12 +1,12 @@
 """Epochs of cycle steps (Algorithm 2): step, send the detected arcs to the chain, and shift when no cycle is good.
 
 An epoch refreshes every gradient and length, and builds the chain. It ends when level 0 is due for its periodic
-rebuild, which takes O(m) anyway, or when every pass of the game is spent. Then the lower bound F is raised. If a
-spent game has not halved the gap, κ is halved, so that the next epoch accepts cycles that this one refused.
+rebuild, when level 0 is due to shift and the lower bound F can rise, or when every pass of the game is spent. All of
+these take O(m) anyway. If a spent game has not halved the gap, κ is halved, so that the next epoch accepts cycles
+that this one refused.
 """
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from detflow_nb._chain.tree_chain import TreeChain
 from detflow_nb._graph.link_cut import AHEAD, BEHIND, GRADIENT, LENGTH
 from detflow_nb._ipm.cycle_step import Epoch, refresh_all, take_steps
 from detflow_nb._ipm.point import Point
+from detflow_nb._ipm.watch import EpochWatch
 from detflow_nb._model.arrays import Floats, Ids
 from detflow_nb._model.errors import ConvergenceError
 from detflow_nb._model.monitor import Monitor
@@ -40,11 +41,8 @@ class CycleStepper:
         self.chain: TreeChain | None = None
         monitor.level_count = max(monitor.level_count, self._depth + 1)
 
-    def run_epoch(self, slope: Floats, bend: Floats, gap: float, observe: Callable[[float], None] | None) -> None:
-        """Lower a cost with these slopes and curvatures, less Σ (log p + log q).
-
-        `observe` gets the best ratio of each batch, with the point brought up to date.
-        """
+    def run_epoch(self, slope: Floats, bend: Floats, watch: EpochWatch) -> None:
+        """Lower a cost with these slopes and curvatures, less Σ (log p + log q)."""
         size = len(slope)
         # The flow keeps gradients right to first order, so their error ε² / (1 - ε) stays well below κ.
         epsilon = min(0.2, math.sqrt(self._kappa) / 2)
@@ -61,17 +59,21 @@ class CycleStepper:
         flow = flows.new_flow(self._node_count, self._source.end, self._values, chain.changes_forgotten())
         while True:
             ratio = self._empty_heap(flow, epoch)
-            if observe is not None and ratio < 0:
+            if watch.observe is not None and ratio < 0:
                 self._store(flow, chain)
-                observe(ratio)
+                watch.observe(ratio)
             if epoch.detected[0] > 0:
                 if not chain.can_take(epoch.detected[0]):
                     break
                 self._send_batch(flow, epoch, chain)
             elif (level := self._strategy.shift()) is not None:
+                if level == 0:
+                    self._store(flow, chain)
+                    if watch.is_centred():
+                        break
                 chain.shift(level, wraps=self._strategy.branch[level] == 0)
             else:
-                self._on_spent_game(gap)
+                self._on_spent_game(watch.gap)
                 break
             flows.follow_tree(flow, *chain.changes())
         self._store(flow, chain)

@@ -16,9 +16,7 @@ from detflow_nb._ipm.point import Point, Potentials, reduced_cost
 from detflow_nb._jit import inner, kernel
 from detflow_nb._model.arrays import Floats
 
-# An arc may add this many times μ to the gap.
-_ALLOWED = 16.0
-_SCANS_A_NODE = 16
+_SCANS_A_NODE = 10
 
 
 @inner
@@ -44,7 +42,8 @@ def _set_across(network: Network, potentials: Potentials, dart: int, reduced: fl
 
 
 @kernel
-def relax(network: Network, graph: Adjacency, point: Point, mean: float, potentials: Potentials) -> None:
+def relax(network: Network, graph: Adjacency, point: Point, allowed: float, potentials: Potentials) -> bool:
+    """Move potentials until no arc adds more than `allowed` to the gap. Says whether that was reached."""
     size = len(graph.start) - 1
     queue, waiting = np.empty(size, np.int32), np.ones(size, np.bool_)
     for node in range(size):
@@ -52,17 +51,18 @@ def relax(network: Network, graph: Adjacency, point: Point, mean: float, potenti
     back = size
     for front in range(_SCANS_A_NODE * size):
         if front == back:
-            break
+            return True
         node = queue[front % size]
         waiting[node] = False
         for slot in range(graph.start[node], graph.start[node + 1]):
             dart, other = graph.dart[slot], graph.neighbour[slot]
             sign, room = (-1, point.below[dart >> 1]) if dart & 1 else (1, point.above[dart >> 1])
-            if sign * reduced_cost(network, potentials, dart >> 1) * room < -_ALLOWED * mean:
-                _set_across(network, potentials, dart, -sign * 0.99 * _ALLOWED * mean / room)
+            if sign * reduced_cost(network, potentials, dart >> 1) * room < -allowed:
+                _set_across(network, potentials, dart, -sign * 0.99 * allowed / room)
                 if not waiting[other]:
                     queue[back % size], waiting[other] = other, True
                     back += 1
+    return False
 
 
 @inner
