@@ -162,6 +162,14 @@ class TestEntropicTransport:
         close(plan.toarray(), sinkhorn(a, b, np.where(allowed, cost, 1e3), 0.05))
         assert (plan.toarray() == df.entropic_transport(a, b, dense, 0.05).plan).all()
 
+    @pytest.mark.parametrize("huge", [1e8, 1e30])
+    def test_a_huge_cost_forbids_a_pair_unless_it_is_needed(self, huge):
+        a, b, cost = clouds(np.random.default_rng(6), 30, 30)
+        dear, barred = (df.entropic_transport(a, b, np.where(cost > 0.5, top, cost), 0.01) for top in (huge, np.inf))
+        close(dear.plan, barred.plan)
+        close(dear.cost, barred.cost)
+        close(df.entropic_transport([2, 1], [1, 2], [[0, huge], [0, 0]], 1).plan, [[1, 1], [0, 1]])
+
     def test_pairs_that_no_plan_can_use_get_nothing(self):
         cost = np.where(np.tri(5), 1.0, np.inf)
         close(df.entropic_transport(0.2, 0.2, cost, 0.1).plan, np.eye(5) / 5, 1e-12)

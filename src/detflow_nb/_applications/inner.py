@@ -38,8 +38,10 @@ def inner_flow(
     monitor.check()
     found = convex_flow(tail, head, cost, capacity, supply, lower=lower, tol=tol, method=monitor.method, progress=relay)
     stats = found.stats
-    monitor.batch_steps, monitor.cycle_steps, monitor.other_steps = stats.batch_steps, stats.cycle_steps, 0
-    monitor.level_count, monitor.spent_games = len(stats.shifts), stats.spent_games
+    monitor.batch_steps += stats.batch_steps
+    monitor.cycle_steps += stats.cycle_steps
+    monitor.spent_games += stats.spent_games
+    monitor.level_count, monitor.other_steps = max(monitor.level_count, len(stats.shifts)), 0
     monitor.shifts.update(dict(enumerate(stats.shifts)))
     monitor.rebuilds.update(dict(enumerate(stats.rebuilds)))
     return found

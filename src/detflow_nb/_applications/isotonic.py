@@ -103,7 +103,7 @@ def _solve_dual(
     (y, weight, p, unit), ground, arc_count = loss, len(loss.y), len(order.tail)
     tail, head = np.append(order.tail, np.full(ground, ground)), np.append(order.head, np.arange(ground))
     none = np.zeros(arc_count)
-    cost = Linear(np.append((y[order.head] - y[order.tail]) / unit, np.zeros(ground)))
+    cost: Cost = Linear(np.append((y[order.head] - y[order.tail]) / unit, np.zeros(ground)))
     if p > 1:
         cost = cost + _conjugate(np.append(none, weight), p)
     steepest = _steepest_slopes(loss, low, high)

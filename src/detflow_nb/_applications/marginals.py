@@ -14,7 +14,7 @@ from detflow_nb._applications.entries import Entries
 from detflow_nb._applications.inner import any_flow
 from detflow_nb._applications.results import MarginalError
 from detflow_nb._applications.units import brief, check_range
-from detflow_nb._model.arrays import Floats, Ids, Ints, Mask
+from detflow_nb._model.arrays import Array, Floats, Ids, Ints, Mask
 from detflow_nb._model.errors import InfeasibleError, InputError
 from detflow_nb._model.instances import rounding_level
 from detflow_nb._model.monitor import Monitor
@@ -61,7 +61,7 @@ def find_blocks(entries: Entries, marginals: Marginals, monitor: Monitor) -> Ids
     (mass, row_count, level), (tail, head) = marginals, arcs_of(entries)
     if len(tail) == np.count_nonzero(mass[:row_count]) * np.count_nonzero(mass[row_count:]):
         return np.zeros(len(mass), np.int32)
-    supply = np.concatenate((mass[:row_count], -mass[row_count:]))
+    supply: Array = np.concatenate((mass[:row_count], -mass[row_count:]))
     if level >= np.finfo(np.float32).eps and mass.max() <= np.finfo(np.float32).max:
         coarse = supply.astype(np.float32)  # Its type tells the solver how much imbalance to absorb.
         supply = coarse if np.allclose(coarse, supply, rtol=level, atol=0) else supply

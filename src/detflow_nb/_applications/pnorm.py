@@ -9,7 +9,7 @@ from detflow_nb._applications.components import components
 from detflow_nb._applications.inner import inner_flow, watched_solve
 from detflow_nb._applications.units import brief, check_range, times_power, unit_of
 from detflow_nb._convex.result import ConvexResult
-from detflow_nb._model.arrays import Floats, Ids
+from detflow_nb._model.arrays import Array, Floats, Ids
 from detflow_nb._model.errors import InfeasibleError
 from detflow_nb._model.instances import rounding_level
 from detflow_nb._model.monitor import Callback
@@ -45,7 +45,7 @@ def pnorm_flow(
         part = components(node_count, tail, head, True)
         amounts = _balanced(amounts / unit, part, rounding_level(supply), unit)
         # An optimal flow has no cycle, so no edge carries over half of this.
-        bound = np.bincount(part, np.abs(amounts))[part[tail]]
+        bound: Array = np.bincount(part, np.abs(amounts))[part[tail]]
         found = inner_flow(tail, head, Power(weight / weight_unit, p), -bound, bound, amounts, tol, monitor)
         objective, gap = times_power(np.array([found.objective, found.gap]), weight_unit, unit, p).tolist()
         potential = times_power(found.potential, weight_unit, unit, p - 1)

@@ -8,7 +8,7 @@ import numpy as np
 
 from detflow_nb._applications.components import components
 from detflow_nb._applications.order import Order
-from detflow_nb._model.arrays import Floats, Ids, Mask
+from detflow_nb._model.arrays import Floats, Ints, Mask
 from detflow_nb._model.monitor import Monitor
 
 _MOST_ROUNDS = 16
@@ -32,7 +32,7 @@ def pooled(order: Order, tied: Mask, y: Floats, weight: Floats, p: float, monito
     return x
 
 
-def _means(pool: Ids, y: Floats, weight: Floats, p: float) -> Floats:
+def _means(pool: Ints, y: Floats, weight: Floats, p: float) -> Floats:
     """For each node, the x that minimises Σ weight · |x - y|^p over its pool."""
     if p == 2:
         return (np.bincount(pool, weight * y) / np.bincount(pool, weight))[pool]

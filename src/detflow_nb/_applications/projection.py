@@ -14,11 +14,18 @@ from detflow_nb._applications.inner import inner_flow
 from detflow_nb._applications.marginals import arcs_of
 from detflow_nb._applications.refinement import Refinement
 from detflow_nb._model.arrays import Floats, Ints
+from detflow_nb._model.errors import ConvergenceError
 from detflow_nb._model.monitor import Monitor
 from detflow_nb.costs import Entropy, Linear
 
 # With a larger error in the sums, the flow that the levels imply is no better than the one that was solved for.
 _REFINED = 1e-9
+# The most mass that is added to light nodes, as a share of all.
+_PADDING = 1e-12
+# Bounds of very different widths slow the descent, so none is below this share of the mean mass.
+_LEAST_CAPACITY = 1.0
+# A cost is far above the others if it has this many bits more, with each counted as having the least at least.
+_JUMP_BITS, _LEAST_BITS = 20, 8
 
 
 class Projection(NamedTuple):
@@ -38,19 +45,54 @@ def project(entries: Entries, mass: Floats, tol: float, monitor: Monitor) -> Pro
     tail, head = (number[ends] for ends in arcs_of(entries))
     share = np.maximum(mass[live] / total, np.finfo(float).tiny)
     cost, offset = _reduced(tail, head, entries.value, len(share))
-    sign = np.where(np.arange(len(share)) <= tail[-1], 1.0, -1.0)
-    capacity = 2 * np.minimum(share[tail], share[head])
-    found = inner_flow(tail, head, Linear(cost) + Entropy(1.0), 0.0, capacity, sign * share, tol, monitor)
+    flow, found, error, gap = _solve(tail, head, cost, share, tol, monitor)
+    level[live] = found + offset + math.log(total) / 2
+    return Projection(flow * total, level, error, _objective(flow * total, entries.value), gap * total)
+
+
+def _solve(
+    tail: Ints, head: Ints, cost: Floats, share: Floats, tol: float, monitor: Monitor
+) -> tuple[Floats, Floats, float, float]:
+    """The flow, the levels, their error and the gap, for a total mass of 1."""
     refinement = Refinement(tail, head, cost, share, monitor)
-    refined, errors = refinement.run(-sign * (found.potential - np.median(found.potential)) - 0.5)
-    is_refined = errors.total <= _REFINED
-    flow = refinement.flow(refined) if is_refined else found.flow
-    level[live] = refined + offset + math.log(total) / 2
-    above = _objective(flow, cost) - found.objective
-    gap = max(above + found.gap, -above) * total
-    return Projection(
-        flow * total, level, errors.relative if is_refined else math.inf, _objective(flow * total, entries.value), gap
-    )
+    for ceiling in _ceilings(cost):
+        flow, start, gap = _solve_padded(tail, head, np.minimum(cost, ceiling), share, tol, monitor)
+        level, errors = refinement.run(start)
+        if errors.total <= _REFINED:
+            implied, implied_gap = refinement.flow(level), refinement.gap(level)
+            if implied_gap <= tol * _size(implied, cost):
+                return implied, level, errors.relative, implied_gap
+    if not gap <= tol * _size(flow, cost):
+        raise ConvergenceError(
+            f"tol = {tol:g} cannot be reached in float64: the gap stays at {gap / _size(flow, cost):.1e}"
+        )
+    return flow, level, math.inf, gap
+
+
+def _ceilings(cost: Floats) -> list[float]:
+    """Costs far above all others are meant to forbid, and would drown the rest. They are first tried at less."""
+    bits = np.union1d(np.flatnonzero(np.bincount(np.maximum(np.frexp(cost)[1], _LEAST_BITS))), _LEAST_BITS)
+    jumps = np.flatnonzero(np.diff(bits) > _JUMP_BITS)
+    return [2.0 ** float(bits[jump] + _JUMP_BITS / 2) for jump in jumps[:1]] + [math.inf]
+
+
+def _size(flow: Floats, cost: Floats) -> float:
+    """What `tol` is relative to: the objective's terms without their signs, and the mass."""
+    return 1 + float((flow * cost).sum()) - _objective(flow, np.zeros(len(flow)))
+
+
+def _solve_padded(
+    tail: Ints, head: Ints, cost: Floats, share: Floats, tol: float, monitor: Monitor
+) -> tuple[Floats, Floats, float]:
+    """The flow, its levels and its gap. Light nodes get a little mass along each arc, which keeps the sums in reach."""
+    size = len(share)
+    extra = np.where(np.minimum(share[tail], share[head]) < _PADDING, _PADDING / len(tail), 0.0)
+    padding = np.bincount(tail, extra, size) + np.bincount(head, extra, size)
+    share, sign = share + padding, np.where(np.arange(size) <= tail[-1], 1.0, -1.0)
+    capacity = 2 * np.maximum(np.minimum(share[tail], share[head]), _LEAST_CAPACITY / size)
+    found = inner_flow(tail, head, Linear(cost) + Entropy(1.0), 0.0, capacity, sign * share, tol, monitor)
+    level = -sign * (found.potential - found.potential[share.argmax()]) - 0.5
+    return found.flow, level, found.gap + float((padding * np.abs(level)).sum())
 
 
 def _reduced(tail: Ints, head: Ints, cost: Floats, node_count: int) -> tuple[Floats, Floats]:

@@ -73,6 +73,12 @@ class Refinement:
         with np.errstate(over="ignore"):
             return np.exp(level[self._tail] + level[self._head] - self._cost)
 
+    def gap(self, level: Floats) -> float:
+        """The flow is optimal for its own sums, and the levels price the distance from those to the masses."""
+        flow = self.flow(level)
+        rounding = 4 * np.finfo(float).eps * self._mass
+        return float(((np.abs(self._lack(flow)) + rounding) * (np.abs(level) + 1)).sum())
+
     def _fitted(self, level: Floats, near: Ints, far: Ints) -> Floats:
         return _fit_side(near, far, self._cost, self._mass, level)
 

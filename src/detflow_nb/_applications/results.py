@@ -32,7 +32,7 @@ class TransportResult:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ScalingResult:
-    """scaled[i, j] = row_factor[i] · matrix[i, j] · column_factor[j]. `objective` is Σ scaled · log(scaled / matrix)."""
+    """`scaled` is the matrix times both factors. `objective` is Σ scaled · log(scaled / matrix)."""
 
     scaled: Any
     row_factor: Floats
