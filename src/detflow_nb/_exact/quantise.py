@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from detflow_nb._jit import inner
 from detflow_nb._model.arrays import EXACT_LIMIT, INF, Array, Floats, Ints
 from detflow_nb._model.errors import InputError
 
@@ -19,6 +20,7 @@ _MOST_DECIMALS = 12
 # Below this, value * 10^k is near enough to a whole number for rounding to find it.
 _DECIMAL_LIMIT = 2.0**50
 _SAMPLE = 64
+_SCALES = np.array([[10.0**decimals] for decimals in range(_MOST_DECIMALS + 1)])
 
 
 class Scaled(NamedTuple):
@@ -32,7 +34,8 @@ class Scaled(NamedTuple):
 def as_decimals(arrays: list[Floats], limit: float) -> Scaled | None:
     """The arrays as short decimals whose digits, read as integers, stay below `limit`; or None."""
     samples = np.concatenate([values[:: 1 + len(values) // _SAMPLE] for values in arrays])
-    for decimals in range(_MOST_DECIMALS + 1):
+    fits_samples = (np.rint(samples * _SCALES) / _SCALES == samples).all(axis=1)
+    for decimals in np.flatnonzero(fits_samples).tolist():
         scale = 10.0**decimals
         if all(_fits(values, scale, limit) for values in (samples, *arrays)):
             return Scaled([to_int64(np.rint(values * scale)) for values in arrays], Fraction(1, 10**decimals), True)
@@ -55,10 +58,18 @@ def in_units(values: Floats, exponent: int) -> Floats:
 
 
 def rounded_down(values: Floats, exponent: int) -> Ints:
-    scaled = in_units(values, exponent)
-    if exponent > 0:
-        scaled[(scaled == 0) & (values < 0)] = -1  # It underflowed.
-    return to_int64(np.floor(scaled, out=scaled))
+    """Entries of 2^62 units or more become INF."""
+    whole, half = np.empty(len(values), np.int64), exponent // 2  # 2^-exponent itself may be beyond float64.
+    _floor_products(values, 2.0**-half, 2.0 ** (half - exponent), whole)
+    return whole
+
+
+@inner
+def _floor_products(values: Floats, factor: float, second_factor: float, whole: Ints) -> None:
+    for place in range(len(values)):
+        scaled = np.floor(values[place] * factor * second_factor)
+        scaled = min(scaled, -1.0) if values[place] < 0 else scaled  # It may have underflowed.
+        whole[place] = np.int64(scaled) if scaled < EXACT_LIMIT else INF
 
 
 def to_int64(whole: Floats) -> Ints:
