@@ -27,6 +27,11 @@ if TYPE_CHECKING:
     from detflow_nb._flows import max_flow as max_flow
     from detflow_nb._flows import min_cost_flow as min_cost_flow
     from detflow_nb._flows import solve as solve
+    from detflow_nb._interop.assignment import assignment as assignment
+    from detflow_nb._interop.cheapest_max_flow import max_flow_min_cost as max_flow_min_cost
+    from detflow_nb._interop.csgraph import maximum_flow as maximum_flow
+    from detflow_nb._interop.many import solve_many as solve_many
+    from detflow_nb._interop.transport import transport as transport
     from detflow_nb._model.arrays import INF as INF
     from detflow_nb._model.errors import ConvergenceError as ConvergenceError
     from detflow_nb._model.errors import FlowError as FlowError
@@ -69,6 +74,11 @@ _HOMES = {
     "_dimacs.reader": ("read_dimacs",),
     "_dimacs.writer": ("write_dimacs",),
     "_flows": ("max_flow", "min_cost_flow", "solve"),
+    "_interop.assignment": ("assignment",),
+    "_interop.cheapest_max_flow": ("max_flow_min_cost",),
+    "_interop.csgraph": ("maximum_flow",),
+    "_interop.many": ("solve_many",),
+    "_interop.transport": ("transport",),
     "_model.arrays": ("INF",),
     "_model.errors": (
         "ConvergenceError",

@@ -25,8 +25,8 @@ ACCURACY = 2.0**-31
 EPSILON, TINY = 2.0**-50, 5e-324
 # Among many costs a few are near zero by chance. This share of those paid may be unresolved.
 _UNRESOLVED_SHARE = 0.01
-# How many times its own size an imbalance in coarse data, such as float32, may move the cost.
-_LEVERAGE = 2**10
+#: How many times its own size an imbalance in coarse data, such as float32, may move the cost.
+LEVERAGE = 2**10
 
 
 class Answer(NamedTuple):
@@ -65,7 +65,7 @@ class Reading:
         # Only the rounding of the supplies themselves may be judged on the scale of other nodes.
         stranded = np.abs(to_floats(self._unmet(), self._amounts.unit))
         return bool(
-            self._error <= max(ACCURACY, _LEVERAGE * level) * self._size
+            self._error <= max(ACCURACY, LEVERAGE * level) * self._size
             and (self._flow <= self._given.capacity).all()
             and (stranded <= tolerance * scale).all()
             and (np.abs(unmet) <= tolerance * (scale + approximate.typical_amount(self._given, self._flow))).all()

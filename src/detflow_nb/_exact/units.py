@@ -89,7 +89,7 @@ def quick_amounts(problem: MinCostInstance, level: float) -> Scaled | None:
         return None
     whole = np.full(len(capacity), INF)
     whole[bounded] = scaled.arrays[0]
-    return scaled._replace(arrays=[whole, _balanced(scaled.arrays[1], level, scaled.is_exact), *scaled.arrays[2:]])
+    return scaled._replace(arrays=[whole, balanced(scaled.arrays[1], level, scaled.is_exact), *scaled.arrays[2:]])
 
 
 def _rounded_amounts(amounts: list[Floats], total: float) -> Scaled | None:
@@ -102,7 +102,7 @@ def _rounded_amounts(amounts: list[Floats], total: float) -> Scaled | None:
     return Scaled(whole, Fraction(2) ** exponent, False)
 
 
-def _balanced(supply: Ints, level: float, is_exact: bool) -> Ints:
+def balanced(supply: Ints, level: float, is_exact: bool) -> Ints:
     """Spread an imbalance that is only rounding error over the supplies and demands, in proportion."""
     imbalance = exact_sum(supply)
     if imbalance == 0:

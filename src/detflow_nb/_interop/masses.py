@@ -1,0 +1,76 @@
+"""The two sides of a transport problem as node supplies. O(points)."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from detflow_nb._exact.integers import exact_sum
+from detflow_nb._exact.quantise import binary_exponent, in_units, to_int64
+from detflow_nb._exact.units import BITS, balanced
+from detflow_nb._model.arrays import EXACT_LIMIT, Array
+from detflow_nb._model.errors import InputError
+from detflow_nb._model.instances import rounding_level
+from detflow_nb._model.validation import finite_vector, refuse
+
+# To conserve a share of the total below this to its own last digits, the solver may need Python integers.
+_FAINT = 2.0**-26
+# Totals outside these leave a unit, or a cost times a count of units, too near the ends of float64.
+_LEAST_TOTAL, _MOST_TOTAL = 1e-100, 1e100
+
+
+class Masses(NamedTuple):
+    """`supply` times `unit` is a and then -b, but for what was `moved` at each point to balance or to round them."""
+
+    supply: Array
+    level: float  # The relative imbalance that counts as rounding.
+    unit: float = 1
+    moved: Array | float = 0.0
+
+    def is_balanced(self) -> bool:
+        if self.supply.dtype.kind == "i":
+            return exact_sum(self.supply) == 0
+        shares = self.supply.astype(np.float64) / (np.abs(self.supply).max(initial=0) or 1.0)
+        return bool(abs(shares.sum()) <= self.level * np.abs(shares).sum())
+
+
+def read_masses(a: ArrayLike, b: ArrayLike, shape: tuple[int, int]) -> Masses:
+    sent, wanted = _side("a", a, shape[0], "rows"), _side("b", b, shape[1], "columns")
+    masses = Masses(np.append(sent, -wanted), rounding_level(a, b))
+    if masses.level == rounding_level():
+        return masses
+    with np.errstate(over="ignore"):
+        coarse = masses.supply.astype(np.float32)
+    if rounding_level(coarse) == masses.level and (coarse == masses.supply).all():
+        return masses._replace(supply=coarse)  # Its type tells the solver how much imbalance to absorb.
+    if not masses.is_balanced() or not wanted.any():
+        return masses
+    supply = np.append(sent, -wanted * (sent.sum() / wanted.sum()))
+    return masses._replace(supply=supply, moved=np.abs(supply - masses.supply))
+
+
+def in_whole_units(masses: Masses) -> Masses | None:
+    """Masses with faint tails as 57-bit shares of their total, or None for all other masses."""
+    if masses.supply.dtype.kind == "i":
+        return None
+    supply = masses.supply.astype(np.float64)
+    sizes = np.abs(supply[supply != 0])
+    total = sum(sizes.tolist())
+    if not _LEAST_TOTAL < total < _MOST_TOTAL or sizes.min() >= _FAINT * total or not masses.is_balanced():
+        return None
+    exponent = binary_exponent(total, BITS - 1)
+    whole, unit = balanced(to_int64(np.rint(in_units(supply, exponent))), masses.level, False), math.ldexp(1, exponent)
+    # The last term covers the rounding of the units to float64.
+    moved = masses.moved + np.abs(whole * unit - supply) + np.spacing(np.abs(supply))
+    return masses._replace(supply=whole, unit=unit, moved=moved)
+
+
+def _side(name: str, given: ArrayLike, size: int, side: str) -> Array:
+    masses = finite_vector(name, given)
+    if len(masses) != size:
+        raise InputError(f"{name} has {len(masses)} entries, but cost has {size} {side}")
+    refuse(name, masses, masses < 0, "a mass must not be negative")
+    if masses.dtype.kind == "i" and exact_sum(masses) >= EXACT_LIMIT:
+        raise InputError(f"{name} sums to {exact_sum(masses)}, but it must be below 2^62; scale it down, or use floats")
+    return masses

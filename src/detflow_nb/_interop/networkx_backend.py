@@ -1,0 +1,139 @@
+"""The NetworkX backend "detflow". NetworkX finds these functions by name, and they keep its signatures.
+
+A graph is read afresh at each call, in O(n + m): NetworkX cannot tell when an attribute was changed in place.
+"""
+
+from collections.abc import Hashable
+from typing import Any
+
+import networkx as nx
+
+from detflow_nb._interop.attainable import attainable
+from detflow_nb._interop.networkx_flows import cheapest, greatest, one_way, with_terminals
+from detflow_nb._interop.networkx_graph import Arcs, FlowDict
+from detflow_nb._model.results import MinCostResult
+
+# Whichever of these a caller names, the value and the cut are the same.
+_EXACT_FLOW_FUNCTIONS = (
+    nx.flow.boykov_kolmogorov,
+    nx.flow.dinitz,
+    nx.flow.edmonds_karp,
+    nx.flow.preflow_push,
+    nx.flow.shortest_augmenting_path,
+)
+
+
+def convert_from_nx(graph: Any, *_: Any, **__: Any) -> Any:
+    return graph
+
+
+def convert_to_nx(result: Any, **_: Any) -> Any:
+    return result
+
+
+def on_start_tests(items: list[Any]) -> None:
+    """NetworkX calls this in its backend test mode, with the tests that it collected."""
+    import pytest
+
+    for item in items:
+        if item.name == "test_digraph1" and item.path.name in ("test_mincost.py", "test_networksimplex.py"):
+            item.add_marker(pytest.mark.xfail(reason="it expects one of several optimal flows", raises=AssertionError))
+
+
+def network_simplex(
+    G: Any, demand: str = "demand", capacity: str = "capacity", weight: str = "weight", *, method: str = "auto"
+) -> tuple[float, FlowDict]:
+    arcs, result = _meet_demands(G, demand, capacity, weight, method)
+    return result.cost, arcs.flow_dict(result.flow)
+
+
+def min_cost_flow(
+    G: Any, demand: str = "demand", capacity: str = "capacity", weight: str = "weight", *, method: str = "auto"
+) -> FlowDict:
+    return network_simplex(G, demand, capacity, weight, method=method)[1]
+
+
+def min_cost_flow_cost(
+    G: Any, demand: str = "demand", capacity: str = "capacity", weight: str = "weight", *, method: str = "auto"
+) -> float:
+    return _meet_demands(G, demand, capacity, weight, method)[1].cost
+
+
+def max_flow_min_cost(
+    G: Any, s: Hashable, t: Hashable, capacity: str = "capacity", weight: str = "weight", *, method: str = "auto"
+) -> FlowDict:
+    arcs, source, sink = _between(G, s, t, None, {})
+    value = attainable(greatest(arcs, source, sink, capacity, method, reverse=False))
+    demand = with_terminals(arcs.demands("demand"), source, sink, value)  # As in NetworkX, other demands count.
+    return arcs.flow_dict(cheapest(arcs, demand, capacity, weight, method).flow)
+
+
+def maximum_flow(
+    flowG: Any, _s: Hashable, _t: Hashable, capacity: str = "capacity", flow_func: Any = None, **kwargs: Any
+) -> tuple[float, FlowDict]:
+    method = kwargs.pop("method", "auto")
+    arcs, source, sink = _between(flowG, _s, _t, flow_func, kwargs)
+    result = greatest(arcs, source, sink, capacity, method, reverse=False)
+    return result.value, arcs.flow_dict(one_way(arcs, result.flow))
+
+
+def maximum_flow_value(
+    flowG: Any, _s: Hashable, _t: Hashable, capacity: str = "capacity", flow_func: Any = None, **kwargs: Any
+) -> float:
+    method = kwargs.pop("method", "auto")
+    return greatest(*_between(flowG, _s, _t, flow_func, kwargs), capacity, method, reverse=False).value
+
+
+def minimum_cut(
+    flowG: Any, _s: Hashable, _t: Hashable, capacity: str = "capacity", flow_func: Any = None, **kwargs: Any
+) -> tuple[float, tuple[set[Hashable], set[Hashable]]]:
+    """Of all minimum cuts, NetworkX gives the one with the smallest sink side."""
+    method = kwargs.pop("method", "auto")
+    arcs, source, sink = _between(flowG, _s, _t, flow_func, kwargs)
+    result = greatest(arcs, source, sink, capacity, method, reverse=True)
+    return result.value, (arcs.node_set(~result.source_side), arcs.node_set(result.source_side))
+
+
+minimum_cut_value = maximum_flow_value
+
+
+def _meet_demands(graph: Any, demand: str, capacity: str, weight: str, method: str) -> tuple[Arcs, MinCostResult]:
+    _forget(graph)
+    if not graph.is_directed():
+        raise nx.NetworkXNotImplemented("a minimum-cost flow needs a directed graph")
+    if len(graph) == 0:
+        raise nx.NetworkXError("graph has no nodes")
+    arcs = Arcs(graph)
+    return arcs, cheapest(arcs, arcs.demands(demand), capacity, weight, method)
+
+
+def _between(
+    graph: Any, source: Hashable, sink: Hashable, flow_func: Any, options: dict[str, Any]
+) -> tuple[Arcs, int, int]:
+    _forget(graph)
+    _check_flow_func(flow_func, options)
+    for node in (source, sink):
+        if node not in graph:
+            raise nx.NetworkXError(f"node {node} not in graph")
+    if graph.is_multigraph():
+        raise nx.NetworkXError("NetworkX defines no maximum flow on a multigraph: merge the parallel edges")
+    arcs = Arcs(graph)
+    if arcs.number[source] == arcs.number[sink]:
+        raise nx.NetworkXError(f"the source and the sink are both {source!r}")
+    return arcs, arcs.number[source], arcs.number[sink]
+
+
+def _check_flow_func(flow_func: Any, options: dict[str, Any]) -> None:
+    if flow_func is None:
+        if options:
+            raise nx.NetworkXError(f"{', '.join(options)} can only be given with a flow_func")
+    elif not callable(flow_func):
+        raise nx.NetworkXError(f"flow_func must be callable, not {flow_func!r}")
+    elif options or flow_func not in _EXACT_FLOW_FUNCTIONS:
+        raise NotImplementedError("detflow cannot stand in for a custom flow_func, or for one with options")
+
+
+def _forget(graph: Any) -> None:
+    """NetworkX has just cached the graph as its own conversion, and would warn next time that it may be stale."""
+    cache = getattr(graph, "__networkx_cache__", None) or {}
+    cache.get("backends", {}).pop("detflow", None)

@@ -1,0 +1,103 @@
+"""Read a NetworkX graph as arrays, and write a flow back as nested dictionaries. O(n + m)."""
+
+import math
+import numbers
+from collections.abc import Callable, Hashable
+from itertools import chain
+from typing import Any
+
+import networkx as nx
+import numpy as np
+
+from detflow_nb._model.arrays import INF, Array, Mask
+
+FlowDict = dict[Hashable, dict[Hashable, Any]]
+
+_WHOLE = (int, np.integer, np.bool_)
+_FLOAT = (float, np.floating)
+
+
+class Arcs:
+    """A graph's edges in the order of its adjacency. An undirected edge is an arc each way."""
+
+    def __init__(self, graph: Any) -> None:
+        self._is_multigraph = graph.is_multigraph()
+        self._graph, self._adjacency = graph, dict(graph.adjacency())
+        self.nodes = list(self._adjacency)
+        self.number = {node: number for number, node in enumerate(self.nodes)}
+        rows = self._adjacency.values()
+        self.tail = np.repeat(np.arange(len(rows)), np.fromiter(map(len, rows), np.int64))
+        self.head = np.fromiter(map(self.number.__getitem__, chain.from_iterable(rows)), np.int64)
+        self._data = [data for row in rows for data in row.values()]
+        if self._is_multigraph:
+            copies = np.fromiter(map(len, self._data), np.int64)
+            self.tail, self.head = np.repeat(self.tail, copies), np.repeat(self.head, copies)
+            self._keys = list(chain.from_iterable(self._data))
+            self._data = [data for parallel in self._data for data in parallel.values()]
+
+    def edge_name(self, arc: int) -> str:
+        ends = self.nodes[self.tail[arc]], self.nodes[self.head[arc]]
+        return f"edge {(*ends, self._keys[arc]) if self._is_multigraph else ends!r}"
+
+    def node_name(self, number: int) -> str:
+        return f"node {self.nodes[number]!r}"
+
+    def demands(self, attribute: Hashable) -> Array:
+        data = dict(self._graph.nodes(data=True))
+        values = [data[node].get(attribute, 0) for node in self.nodes]
+        return _numbers(values, "demand", self.node_name)
+
+    def weights(self, attribute: Hashable) -> Array:
+        return _numbers(self._values(attribute, 0), "weight", self.edge_name)
+
+    def capacities(self, attribute: Hashable) -> Array:
+        """An infinity, or an integer beyond int64, does not turn whole capacities into floats."""
+        values = self._values(attribute, INF)
+        if set(map(type, values)) != {int} or max(values) > INF:
+            values = [INF if _is_boundless(value) else value for value in values]
+        return _numbers(values, "capacity", self.edge_name)
+
+    def are_unbounded(self, arcs: Array, attribute: Hashable) -> bool:
+        """Whether these arcs have no capacity in the graph itself, as opposed to one that is too large to hold."""
+        return all(self._data[arc].get(attribute, math.inf) == math.inf for arc in arcs)
+
+    def flow_dict(self, flow: Array) -> FlowDict:
+        amounts = iter(flow.tolist())
+        if self._is_multigraph:
+            return {
+                node: {other: dict(zip(keys, amounts, strict=False)) for other, keys in row.items()}
+                for node, row in self._adjacency.items()
+            }
+        return {node: dict(zip(row, amounts, strict=False)) for node, row in self._adjacency.items()}
+
+    def node_set(self, members: Mask) -> set[Hashable]:
+        return {self.nodes[number] for number in np.flatnonzero(members).tolist()}
+
+    def _values(self, attribute: Hashable, default: int) -> list[Any]:
+        if callable(attribute):
+            raise NotImplementedError("detflow reads edge attributes by name, not through a function")
+        return [data.get(attribute, default) for data in self._data]
+
+
+def refuse_first(bad: Mask, name_of: Callable[[int], str], fault: str, error: type = nx.NetworkXError) -> None:
+    if bad.any():
+        raise error(f"{name_of(int(bad.argmax()))} has {fault}")
+
+
+def _is_boundless(value: Any) -> bool:
+    return value == math.inf if isinstance(value, _FLOAT) else isinstance(value, _WHOLE) and int(value) > INF
+
+
+def _numbers(values: list[Any], role: str, name_of: Callable[[int], str]) -> Array:
+    """int64 or float64. Numbers that neither can hold are left to NetworkX, which keeps them exact."""
+    kinds = set(map(type, values))
+    if not all(issubclass(kind, _WHOLE + _FLOAT) for kind in kinds):
+        is_other = np.array([not isinstance(value, (numbers.Number, *_WHOLE)) for value in values])
+        refuse_first(is_other, name_of, f"a {role} that is not a number")
+        raise NotImplementedError(f"detflow takes only integers and floats as a {role}")
+    try:
+        array = np.array(values, np.int64 if all(issubclass(kind, _WHOLE) for kind in kinds) else np.float64)
+    except OverflowError:
+        raise NotImplementedError(f"a {role} is beyond the 64 bits of detflow") from None
+    refuse_first(np.isnan(array), name_of, f"a {role} that is not a number")
+    return array

@@ -1,0 +1,266 @@
+import copy
+import math
+import pickle
+import subprocess
+import sys
+import warnings
+from fractions import Fraction
+
+import networkx as nx
+import numpy as np
+import oracles
+import pytest
+
+import detflow_nb as df
+
+OURS = {"backend": "detflow"}
+NAMES = [0, "s", (1, 2), frozenset("ab"), -1, 2.5, b"x", ()]
+
+
+def random_graph(seed, kind, scale=1):
+    """Loops, ties, mixed node types and missing attributes. A scale of 1/8 gives floats that add up exactly."""
+    rng = np.random.default_rng(seed)
+    nodes = [NAMES[place] for place in rng.permutation(len(NAMES))[: rng.integers(2, len(NAMES) + 1)]]
+    graph = kind()
+    graph.add_nodes_from(nodes)
+    for u, v in rng.integers(0, len(nodes), (rng.integers(0, 6 * len(nodes)), 2)):
+        data = {"capacity": int(rng.integers(0, 9)) * scale, "weight": int(rng.integers(-1, 9)) * scale}
+        data["capacity"] = math.inf if rng.random() < 0.1 else data["capacity"]
+        graph.add_edge(nodes[u], nodes[v], **{key: value for key, value in data.items() if rng.random() < 0.9})
+    return graph, nodes[0], nodes[1]
+
+
+def outcome(function, *arguments, **options):
+    try:
+        return function(*arguments, **options)
+    except nx.NetworkXException as error:
+        return type(error)
+
+
+def checked_flow(graph, flows):
+    """The cost and the net inflows of a flow that has the graph's shape and respects its capacities."""
+    assert list(flows) == list(graph)
+    cost, inflow = 0, dict.fromkeys(graph, 0)
+    for u, row in graph.adjacency():
+        assert list(flows[u]) == list(row)
+        for v, data in row.items():
+            amounts, edges = (flows[u][v], data) if graph.is_multigraph() else ({0: flows[u][v]}, {0: data})
+            assert list(amounts) == list(edges)
+            for key, amount in amounts.items():
+                assert type(amount) in (int, float)
+                assert 0 <= amount <= edges[key].get("capacity", math.inf)
+                cost += amount * edges[key].get("weight", 0)
+                inflow[u] -= amount
+                inflow[v] += amount
+    return cost, inflow
+
+
+def as_problem(graph):
+    number = {node: place for place, node in enumerate(graph)}
+    edges = list(graph.edges(data=True))
+    return df.MinCostProblem(
+        [number[u] for u, _, _ in edges],
+        [number[v] for _, v, _ in edges],
+        [data.get("weight", 0) for *_, data in edges],
+        [data.get("capacity", math.inf) for *_, data in edges],
+        [-demand for _, demand in graph.nodes(data="demand", default=0)],
+    )
+
+
+def path(**data):
+    graph = nx.DiGraph()
+    nx.add_path(graph, "sat", **data)
+    nx.set_node_attributes(graph, {"s": -2, "t": 2}, "demand")
+    return graph
+
+
+@pytest.mark.parametrize("scale", [1, 1 / 8])
+@pytest.mark.parametrize("kind", [nx.DiGraph, nx.MultiDiGraph])
+def test_minimum_costs_agree(kind, scale):
+    errors = {"infeasible": nx.NetworkXUnfeasible, "unbounded": nx.NetworkXUnbounded}
+    for seed in range(120):
+        with oracles.naming(seed):
+            graph, s, t = random_graph(seed, kind, scale)
+            nx.set_node_attributes(graph, {s: -3 * scale, t: 3 * scale}, "demand")
+            before, expected = copy.deepcopy(graph), oracles.cheapest(as_problem(graph))
+            assert outcome(nx.min_cost_flow_cost, graph, **OURS) == errors.get(expected, expected)
+            if expected not in errors:
+                cost, flows = nx.network_simplex(graph, **OURS)
+                assert checked_flow(graph, flows) == (cost, dict(graph.nodes(data="demand", default=0)))
+                assert (cost, flows) == (expected, nx.min_cost_flow(graph, **OURS))
+            assert nx.utils.graphs_equal(graph, before)
+
+
+@pytest.mark.parametrize("scale", [1, 1 / 8])
+@pytest.mark.parametrize("kind", [nx.DiGraph, nx.Graph])
+def test_maximum_flows_and_cuts_agree(kind, scale):
+    for seed in range(120):
+        with oracles.naming(seed):
+            graph, s, t = random_graph(seed, kind, scale)
+            for function in (nx.minimum_cut, nx.minimum_cut_value, nx.maximum_flow_value):
+                expected = outcome(function, graph, s, t)
+                assert outcome(function, graph, s, t, **OURS) == expected
+            if expected is not nx.NetworkXUnbounded:
+                value, flows = nx.maximum_flow(graph, s, t, **OURS)
+                assert checked_flow(graph, flows)[1] == dict.fromkeys(graph, 0) | {s: -expected, t: value}
+                assert not any(flows[u][v] and flows[v].get(u) for u, v in graph.edges)
+
+
+@pytest.mark.parametrize("kind", [nx.DiGraph, nx.Graph])
+def test_cheapest_maximum_flows_agree(kind):
+    for seed in range(80):
+        with oracles.naming(seed):
+            graph, s, t = random_graph(seed, kind)
+            for *_, data in graph.edges(data=True):
+                data["capacity"] = min(data.get("capacity", 20), 20)
+            ours, theirs = nx.max_flow_min_cost(graph, s, t, **OURS), nx.max_flow_min_cost(graph, s, t)
+            assert (
+                checked_flow(graph, ours)[1] == checked_flow(graph, {u: _ordered(graph, theirs, u) for u in graph})[1]
+            )
+            assert nx.cost_of_flow(graph.to_directed(), ours) == nx.cost_of_flow(graph.to_directed(), theirs)
+
+
+def _ordered(graph, flows, node):
+    return {other: flows[node][other] for other in graph[node]}
+
+
+@pytest.mark.parametrize(
+    ("data", "error", "message"),
+    [
+        ({"capacity": 1}, nx.NetworkXUnfeasible, "no flow satisfies"),
+        ({"capacity": -1}, nx.NetworkXUnfeasible, r"edge \('s', 'a'\) has negative capacity"),
+        ({"weight": math.inf}, nx.NetworkXError, r"edge \('s', 'a'\) has infinite weight"),
+        ({"weight": math.nan}, nx.NetworkXError, "weight that is not a number"),
+        ({"capacity": "3"}, nx.NetworkXError, "capacity that is not a number"),
+        ({"weight": None}, nx.NetworkXError, "weight that is not a number"),
+    ],
+)
+def test_errors_name_the_edge(data, error, message):
+    with pytest.raises(error, match=message):
+        nx.min_cost_flow(path(**data), **OURS)
+
+
+def test_graphs_that_networkx_refuses_are_refused_alike():
+    for function, arguments in [
+        (nx.min_cost_flow, [nx.Graph(path())]),
+        (nx.min_cost_flow, [nx.DiGraph()]),
+        (nx.min_cost_flow, [path().subgraph("sa")]),
+        (nx.maximum_flow, [nx.MultiDiGraph(path(capacity=1)), "s", "t"]),
+        (nx.max_flow_min_cost, [nx.MultiDiGraph(path(capacity=1)), "s", "t"]),
+        (nx.maximum_flow, [path(), "s", "t"]),
+        (nx.minimum_cut, [path(), "s", "s"]),
+        (nx.minimum_cut, [path(), "s", "absent"]),
+        (nx.minimum_cut, [path(), "s", "t", "capacity", "not callable"]),
+    ]:
+        expected = outcome(function, *arguments)
+        assert issubclass(expected, nx.NetworkXException)
+        assert outcome(function, *arguments, **OURS) is expected
+
+
+def test_views_other_attribute_names_and_numpy_scalars():
+    graph = path(room=np.uint8(200), toll=np.float32(0.5))
+    nx.set_node_attributes(graph, {"s": np.uint8(150), "t": np.int16(-150)}, "need")
+    assert nx.min_cost_flow_cost(graph.reverse(copy=False), "need", "room", "toll", **OURS) == 150
+    assert nx.maximum_flow_value(graph.subgraph("sa"), "s", "a", capacity="room", **OURS) == 200
+
+
+def test_integers_stay_exact_beside_infinity():
+    graph = path(capacity=math.inf)
+    graph["s"]["a"]["capacity"] = 2**60 + 1
+    assert nx.maximum_flow_value(graph, "s", "t", **OURS) == 2**60 + 1
+    graph["a"]["t"]["capacity"] = 10**30
+    assert nx.maximum_flow_value(graph, "s", "t", **OURS) == 2**60 + 1
+
+
+def test_an_imbalance_of_rounding_is_absorbed():
+    graph = path(weight=1)
+    nx.set_node_attributes(graph, {"s": -0.1, "a": -0.2, "t": 0.3}, "demand")
+    assert nx.min_cost_flow_cost(graph, **OURS) == 0.4
+
+
+@pytest.mark.parametrize("capacity", [10**30, 2**62 + 1, sys.maxsize, Fraction(1, 3)])
+def test_numbers_beyond_int64_are_left_to_networkx(capacity):
+    graph = path(capacity=capacity)
+    with pytest.raises(NotImplementedError):
+        nx.maximum_flow_value(graph, "s", "t", **OURS)
+    with nx.config.backend_priority(algos=["detflow"]):
+        assert nx.maximum_flow_value(graph, "s", "t") == capacity
+
+
+def test_a_cutoff_is_left_to_networkx():
+    options = {"flow_func": nx.flow.edmonds_karp, "cutoff": 1}
+    graph = nx.DiGraph([(u, v, {"capacity": 1}) for u, v in ("sa", "at", "st")])
+    with pytest.raises(NotImplementedError):
+        nx.maximum_flow_value(graph, "s", "t", **options, **OURS)
+    with nx.config.backend_priority(algos=["detflow"]):
+        assert nx.maximum_flow_value(graph, "s", "t", **options) == 1
+
+
+def test_a_method_can_be_named():
+    graph = path(capacity=3, weight=2)
+    assert nx.min_cost_flow_cost(graph, method="ipm", **OURS) == 8
+    assert nx.minimum_cut_value(graph, "s", "t", method="simplex", **OURS) == 3
+    with pytest.raises(df.InputError, match="method is 'fast'"):
+        nx.min_cost_flow(graph, method="fast", **OURS)
+
+
+def test_a_change_in_place_is_seen_without_a_warning():
+    graph = path(capacity=3, weight=1)
+    with warnings.catch_warnings(action="error"):
+        for weight in (1, 5):
+            graph["s"]["a"]["weight"] = weight
+            assert nx.min_cost_flow_cost(graph, **OURS) == 2 * weight + 2
+        graph = pickle.loads(pickle.dumps(graph))
+        graph["a"]["t"]["capacity"] = 1
+        assert nx.maximum_flow_value(graph, "s", "t", **OURS) == 1
+
+
+@pytest.mark.slow
+def test_the_entry_points_load_without_numba():
+    code = (
+        "import sys, networkx as nx; nx.utils.backends.backends['detflow'].load(); "
+        "print('detflow' in nx.min_cost_flow.backends, 'numba' in sys.modules)"
+    )
+    assert subprocess.check_output([sys.executable, "-W", "error", "-c", code], text=True).split() == ["True", "False"]
+
+
+# Tests may fall back to NetworkX, so this plugin records which calls the backend answered and which it declined.
+RECORDER = """
+import functools, pathlib
+from detflow_nb._interop import networkx_backend as backend, networkx_info as info
+
+seen = set()
+
+def recorded(name, function):
+    @functools.wraps(function)
+    def call(*arguments, **options):
+        try:
+            result = function(*arguments, **options)
+        except NotImplementedError:
+            seen.add("declined:" + "+".join(options))
+            raise
+        seen.add(name)
+        return result
+    return call
+
+for name in info.backend_info()["functions"]:
+    setattr(backend, name, recorded(name, getattr(backend, name)))
+
+def pytest_sessionfinish():
+    pathlib.Path("seen").write_text(" ".join(seen))
+"""
+
+
+@pytest.mark.slow
+def test_networkx_passes_its_own_flow_tests_through_the_backend(tmp_path, monkeypatch):
+    (tmp_path / "recorder.py").write_text(RECORDER)
+    monkeypatch.setenv("NETWORKX_TEST_BACKEND", "detflow")
+    monkeypatch.setenv("NETWORKX_FALLBACK_TO_NX", "True")
+    command = [sys.executable, "-m", "pytest", "-q", "-p", "recorder", "-p", "no:cacheprovider"]
+    run = subprocess.run(
+        [*command, "--pyargs", "networkx.algorithms.flow"], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert run.returncode == 0, run.stdout + run.stderr
+    seen = set((tmp_path / "seen").read_text().split())
+    declined = {f"declined:{option}" for option in ("cutoff", "residual", "two_phase", "global_relabel_freq")}
+    assert seen - declined == set(nx.utils.backends.backend_info["detflow"]["functions"])
