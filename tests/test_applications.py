@@ -283,6 +283,14 @@ class TestIsotonicRegression:
                 df.isotonic_regression(tail, head, y, other, weight).x - y
             ) ** p * (1 + 1e-8)
 
+    @pytest.mark.parametrize("p", [1.1, 12, 30])
+    def test_a_lattice_needs_few_steps(self, p):
+        node = np.arange(1600).reshape(40, 40)
+        tail, head = np.append(node[:, :-1], node[:-1]), np.append(node[:, 1:], node[1:])
+        result = df.isotonic_regression(tail, head, np.random.default_rng(6).normal(node.ravel() / 300), p)
+        assert (result.x[tail] <= result.x[head]).all() and result.gap <= 1e-8 * result.objective
+        assert result.stats.batch_steps < 100 and result.stats.cycle_steps == 0
+
     def test_absolute_errors_give_a_median(self):
         assert df.isotonic_regression([0, 1], [1, 2], [9, 2, 1], p=1).x.tolist() == [2, 2, 2]
 

@@ -1,4 +1,4 @@
-"""Isotonic regression in the p-norm on a DAG, as the dual of one convex flow on n + 1 nodes and up to m + n arcs.
+"""Isotonic regression in the p-norm on a DAG, as the dual of one convex flow on n + 1 nodes and about m + n arcs.
 
 Each arc of the DAG is uncapacitated, at the cost y[head] - y[tail]. An arc from an added ground to each node has the
 conjugate of that node's loss w |r|^p as its cost: (p - 1) w |g / (p w)|^q with 1/p + 1/q = 1, or nothing within
@@ -24,6 +24,8 @@ from detflow_nb.costs import Cost, Custom, Linear, Power
 
 # An arc counts as tied where its flow is this many times its slack.
 _CLEARLY = 100.0
+# Most flows are far below their bound, and the descent is quickest from about this share of it.
+_TYPICAL_SHARE = 2.0**-10
 # The exponential of this, squared, is still a float64.
 _SAFE_EXPONENT = 300.0
 
@@ -101,13 +103,15 @@ def _solve_dual(
 ) -> tuple[Floats, Mask, float]:
     """A nearly optimal fit, the arcs that it holds tight, and a lower bound on the loss."""
     (y, weight, p, unit), ground, arc_count = loss, len(loss.y), len(order.tail)
-    tail, head = np.append(order.tail, np.full(ground, ground)), np.append(order.head, np.arange(ground))
-    none = np.zeros(arc_count)
-    cost: Cost = Linear(np.append((y[order.head] - y[order.tail]) / unit, np.zeros(ground)))
+    tail = np.concatenate((order.tail, np.full(ground + 1, ground)))
+    head = np.concatenate((order.head, np.arange(ground + 1)))
+    none, (steepest, most) = np.zeros(arc_count), _flow_bounds(loss, low, high)
+    cost: Cost = Linear(np.append((y[order.head] - y[order.tail]) / unit, np.zeros(ground + 1)))
     if p > 1:
-        cost = cost + _conjugate(np.append(none, weight), p)
-    steepest = _steepest_slopes(loss, low, high)
-    lower, capacity = np.append(none, -steepest), np.append(none + 2 * steepest.sum(), steepest)
+        cost = cost + _conjugate(np.concatenate((none, weight, [0.0])), p)
+    # With no supply to go by, the solver takes the scale of the flows from the last arc, a fixed loop.
+    typical = [max(most * _TYPICAL_SHARE, 1.0)]
+    lower, capacity = np.concatenate((none, -steepest, typical)), np.concatenate((none + most, steepest, typical))
     found = inner_flow(tail, head, cost, lower, capacity, np.zeros(ground + 1), tol, monitor)
     x = y - unit * (found.potential[:ground] - found.potential[ground])
     tied = found.flow[:arc_count] > _CLEARLY * np.abs(x[order.head] - x[order.tail]) / unit
@@ -130,10 +134,14 @@ def _steep_power(flow: float, height: float, width: float, q: float) -> tuple[fl
     return rate * share * share, q * rate * share / width, q * (q - 1) * rate / width / width
 
 
-def _steepest_slopes(loss: _Loss, low: Floats, high: Floats) -> Floats:
-    """Bounds on the slope of each node's loss at the optimum, with room to spare where p > 1."""
+def _flow_bounds(loss: _Loss, low: Floats, high: Floats) -> tuple[Floats, float]:
+    """Bounds on each node's slope at the optimum, and on any arc's flow. Only those of p = 1 can be met."""
     y, weight, p, unit = loss
+    enough, is_free = loss.at((low + high) / 2), high > low
+    # By Hölder's inequality this bounds the sum of all slopes without their signs, and no arc carries over half.
+    most = p * float(weight[is_free].sum()) ** (1 / p) * enough ** (1 - 1 / p)
     if p == 1:
-        return weight
-    reach = np.minimum(np.maximum(y - low, high - y) / unit, (loss.at((low + high) / 2) / weight) ** (1 / p))
-    return p * weight * np.where(high > low, np.maximum(reach, 1.0) * 2 ** (1 / p), 0.0) ** (p - 1)
+        return weight, most
+    reach = np.maximum(np.minimum(np.maximum(y - low, high - y) / unit, (enough / weight) ** (1 / p)), 1.0)
+    # The margin is on the residual: for p near 1, twice the slope would cost 2^q times as much.
+    return np.minimum(p * weight * (reach * 2 ** (1 / p)) ** (p - 1), most) * is_free, most

@@ -4,6 +4,7 @@ It is one convex flow from the rows to the columns, with an arc for each entry. 
 f = exp(level[row] + level[column] - cost), with nodes numbered as in `marginals`.
 """
 
+import functools
 import math
 from typing import NamedTuple
 
@@ -20,11 +21,10 @@ from detflow_nb.costs import Entropy, Linear
 
 # With a larger error in the sums, the flow that the levels imply is no better than the one that was solved for.
 _REFINED = 1e-9
+_ROUGH_TOL = 1e-5
 # The most mass that is added to light nodes, as a share of all.
 _PADDING = 1e-12
-# Bounds of very different widths slow the descent, so none is below this share of the mean mass.
-_LEAST_CAPACITY = 1.0
-# A cost is far above the others if it has this many bits more, with each counted as having the least at least.
+# A cost is far above the others if it has this many more bits. Small costs count as having `_LEAST_BITS`.
 _JUMP_BITS, _LEAST_BITS = 20, 8
 
 
@@ -56,7 +56,11 @@ def _solve(
     """The flow, the levels, their error and the gap, for a total mass of 1."""
     refinement = Refinement(tail, head, cost, share, monitor)
     for ceiling in _ceilings(cost):
-        flow, start, gap = _solve_padded(tail, head, np.minimum(cost, ceiling), share, tol, monitor)
+        solve = functools.partial(_solve_padded, tail, head, np.minimum(cost, ceiling), share, monitor)
+        try:
+            flow, start, gap = solve(tol)
+        except ConvergenceError:  # Refinement may still reach `tol` from a rougher start.
+            flow, start, gap = solve(max(tol, _ROUGH_TOL))
         level, errors = refinement.run(start)
         if errors.total <= _REFINED:
             implied, implied_gap = refinement.flow(level), refinement.gap(level)
@@ -82,14 +86,15 @@ def _size(flow: Floats, cost: Floats) -> float:
 
 
 def _solve_padded(
-    tail: Ints, head: Ints, cost: Floats, share: Floats, tol: float, monitor: Monitor
+    tail: Ints, head: Ints, cost: Floats, share: Floats, monitor: Monitor, tol: float
 ) -> tuple[Floats, Floats, float]:
     """The flow, its levels and its gap. Light nodes get a little mass along each arc, which keeps the sums in reach."""
     size = len(share)
     extra = np.where(np.minimum(share[tail], share[head]) < _PADDING, _PADDING / len(tail), 0.0)
     padding = np.bincount(tail, extra, size) + np.bincount(head, extra, size)
     share, sign = share + padding, np.where(np.arange(size) <= tail[-1], 1.0, -1.0)
-    capacity = 2 * np.maximum(np.minimum(share[tail], share[head]), _LEAST_CAPACITY / size)
+    # Bounds of very different widths slow the descent, so none is far below the mean mass.
+    capacity = 2 * np.maximum(np.minimum(share[tail], share[head]), 1 / size)
     found = inner_flow(tail, head, Linear(cost) + Entropy(1.0), 0.0, capacity, sign * share, tol, monitor)
     level = -sign * (found.potential - found.potential[share.argmax()]) - 0.5
     return found.flow, level, found.gap + float((padding * np.abs(level)).sum())
