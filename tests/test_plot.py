@@ -69,7 +69,12 @@ def test_a_maximum_flow_shows_its_cut():
     assert arcs_on_line(ax, "minimum cut") == [(1, 2), (1, 3)]
     assert nodes_on_line(ax, "source side") == [0, 1]
     assert (nodes_on_line(ax, "source"), nodes_on_line(ax, "sink")) == ([0], [3])
-    assert ax.get_title() == "Maximum flow of 3"
+    assert ax.get_title() == "Maximum flow: 3"
+
+
+def test_the_cheapest_maximum_flow_shows_its_cut_too():
+    result = df.max_flow_min_cost(KNOTTED.tail, KNOTTED.head, 1, KNOTTED.capacity, 0, 3)
+    assert arcs_on_line(drawn(KNOTTED, result, LINE), "minimum cut") == [(1, 2), (1, 3)]
 
 
 def test_parallel_arcs_and_loops_do_not_cover_each_other():
@@ -83,6 +88,11 @@ def test_more_flow_is_wider_and_negative_flow_points_back():
     assert arcs_on_line(ax, "flow") == [(0, 1), (2, 1)] and arcs_on_line(ax, "full") == [(2, 3)]
     thin, wide = labelled(ax, "flow").get_linewidths()
     assert thin < labelled(ax, "full").get_linewidths()[0] < wide
+
+
+def test_an_arc_without_capacity_is_told_from_the_cut():
+    ax = drawn(df.MaxFlowProblem([0, 1, 2, 0], [1, 2, 3, 3], [5, 1, 5, 0], 0, 3), positions=LINE)
+    assert arcs_on_line(ax, "no capacity") == [(0, 3)] and arcs_on_line(ax, "minimum cut") == [(1, 2)]
 
 
 def test_a_convex_flow_near_its_bounds_is_shown_at_them():

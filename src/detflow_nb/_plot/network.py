@@ -38,16 +38,18 @@ def _draw_arcs(ax: "Axes", scene: Scene, place: Array) -> None:
     curves[scene.flow < 0] = curves[scene.flow < 0, ::-1]
     amount, widest = np.abs(scene.flow), float(np.clip(70 / math.sqrt(len(curves) + 1), 1.5, 5))
     share = amount / amount.max() if amount.any() else 0.5 * scene.marked
-    width = widest * (0.15 + 0.85 * share)
-    kind = np.select([scene.marked, scene.full, amount > 0], [3, 2, 1])
-    kinds = ("no flow" if amount.any() else "arc", PALE), ("flow", BLUE), ("full", ORANGE), (scene.marked_name, RED)
-    for number, (label, colour) in enumerate(kinds):
+    width = widest * np.where(scene.closed, 0.3, 0.15 + 0.85 * share)
+    kind = np.select([scene.closed, scene.marked, scene.full, amount > 0], [4, 3, 2, 1])
+    labels = "no flow" if amount.any() else "arc", "flow", "full", scene.marked_name, "no capacity"
+    for number, (label, colour) in enumerate(zip(labels, (PALE, BLUE, ORANGE, RED, DARK), strict=True)):
         if (chosen := kind == number).any():
             lines = list(np.stack((curves[chosen].real, curves[chosen].imag), axis=2))
             layer = 1 + number / 10
-            ax.add_collection(LineCollection(lines, linewidths=width[chosen], color=colour, label=label, zorder=layer))
-            if number or len(curves) <= _POINTED_ARCS:
-                _draw_heads(ax, curves[chosen], widest + 1 + 2 * width[chosen], colour, layer)
+            arcs = LineCollection(lines, linewidths=width[chosen], color=colour, label=label, zorder=layer)
+            arcs.set_linestyle(":" if colour == DARK else "-")
+            ax.add_collection(arcs)
+            if colour not in (PALE, DARK) or len(curves) <= _POINTED_ARCS:
+                _draw_heads(ax, curves[chosen], 3 + 2.2 * width[chosen], colour, layer)
 
 
 def _draw_heads(ax: "Axes", curves: Array, points: Floats, colour: str, layer: float) -> None:
@@ -70,7 +72,7 @@ def _draw_nodes(ax: "Axes", scene: Scene, place: Array) -> None:
     for chosen, label, marker, colour, area, layer in kinds:
         if chosen.any():
             at = place[chosen]
-            ax.scatter(at.real, at.imag, area, colour, marker=marker, linewidths=0, label=label, zorder=layer)
+            ax.scatter(at.real, at.imag, area, colour, marker=marker, lw=0, label=label, zorder=layer, clip_on=False)
     for node, at in enumerate(place if is_numbered else ()):
         ax.text(at.real, at.imag, str(node), color="white", size=8, weight="bold", ha="center", va="center_baseline")
 
@@ -82,7 +84,14 @@ def _draw_legend(ax: "Axes") -> None:
         return
     columns = count if count <= 5 else (count + 1) // 2
     legend = ax.legend(
-        loc="upper center", bbox_to_anchor=(0.5, 0), ncols=columns, frameon=False, fontsize="small", labelcolor=DARK
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0),
+        ncols=columns,
+        frameon=False,
+        fontsize="small",
+        columnspacing=1,
+        handlelength=1.5,
+        handletextpad=0.5,
     )
     for handle in legend.legend_handles:
         if isinstance(handle, PathCollection):

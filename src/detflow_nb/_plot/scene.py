@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from detflow_nb._convex.result import ConvexResult
+from detflow_nb._interop.cheapest_max_flow import MaxFlowMinCostResult
 from detflow_nb._model.arrays import Array, Floats, Ints, Mask
 from detflow_nb._model.errors import InfeasibleError, InputError, UnboundedError
 from detflow_nb._model.instances import MinCostInstance, max_flow_instance, min_cost_instance
@@ -26,6 +27,7 @@ class Scene(NamedTuple):
     role_names: tuple[str, str]
     flow: Floats
     full: Mask
+    closed: Mask  # With no capacity and no flow.
     marked: Mask  # The arcs of the proof.
     side: Mask  # The nodes of the proof.
     marked_name: str = ""
@@ -43,33 +45,35 @@ def scene_of(problem: Problem, answer: Answer) -> Scene:
 
 def _max_flow_scene(problem: MaxFlowProblem, answer: Answer) -> Scene:
     tail, head, capacity, source, sink, node_count = max_flow_instance(problem)
-    if isinstance(answer, MinCostResult | ConvexResult | InfeasibleError):
+    with_cut = answer if isinstance(answer, MaxFlowResult | MaxFlowMinCostResult) else None
+    if with_cut is None and isinstance(answer, MinCostResult | ConvexResult | InfeasibleError):
         raise InputError(f"{type(answer).__name__} does not answer a maximum-flow problem")
     role = np.zeros(node_count)
     role[[source, sink]] = 1, -1
-    scene = _with_answer(_bare(tail, head, role, ("source", "sink")), capacity, answer)
-    if not isinstance(answer, MaxFlowResult):
+    scene = _with_answer(_bare(tail, head, capacity, role, ("source", "sink")), capacity, answer)
+    if with_cut is None:
         return scene
-    side = finite_vector("source_side", answer.source_side, node_count) != 0
+    side = finite_vector("source_side", with_cut.source_side, node_count) != 0
     scene = scene._replace(marked=side[tail] & ~side[head], marked_name="minimum cut")
-    return scene._replace(side=side, side_name="source side", title=f"Maximum flow of {_shown(answer.value)}")
+    return scene._replace(side=side, side_name="source side", title=f"Maximum flow: {_shown(with_cut.value)}")
 
 
 def _min_cost_scene(problem: MinCostInstance, answer: Answer) -> Scene:
-    scene = _bare(problem.tail, problem.head, np.sign(problem.supply).astype(np.float64), ("supply", "demand"))
+    role = np.sign(problem.supply).astype(np.float64)
+    scene = _bare(problem.tail, problem.head, problem.capacity, role, ("supply", "demand"))
     if isinstance(answer, MaxFlowResult):
         raise InputError("MaxFlowResult does not answer a minimum-cost problem")
     if isinstance(answer, InfeasibleError):
         return _with_stranded(scene, problem, _mask("nodes", answer.nodes, len(problem.supply)))
     if isinstance(answer, MinCostResult | ConvexResult):
         cost = answer.cost if isinstance(answer, MinCostResult) else answer.objective
-        scene = scene._replace(title=f"Flow of least cost, {_shown(cost)}")
+        scene = scene._replace(title=f"Least cost: {_shown(cost)}")
     return _with_answer(scene, problem.capacity, answer)
 
 
-def _bare(tail: Ints, head: Ints, role: Floats, role_names: tuple[str, str]) -> Scene:
-    no_arcs = np.zeros(len(tail), np.bool_)
-    return Scene(tail, head, role, role_names, np.zeros(len(tail)), no_arcs, no_arcs, np.zeros(len(role), np.bool_))
+def _bare(tail: Ints, head: Ints, capacity: Array, role: Floats, role_names: tuple[str, str]) -> Scene:
+    no_arcs, no_nodes = np.zeros(len(tail), np.bool_), np.zeros(len(role), np.bool_)
+    return Scene(tail, head, role, role_names, np.zeros(len(tail)), no_arcs, capacity == 0, no_arcs, no_nodes)
 
 
 def _with_answer(scene: Scene, capacity: Array, answer: Answer) -> Scene:
@@ -81,7 +85,7 @@ def _with_answer(scene: Scene, capacity: Array, answer: Answer) -> Scene:
     if flow.dtype.kind == "f":
         full = np.isclose(flow, capacity, rtol=_NEAR, atol=0) | full
         flow = np.where(np.abs(flow) > _NEAR * np.abs(flow).max(initial=0), flow, 0)
-    return scene._replace(flow=flow.astype(np.float64), full=full & (flow != 0))
+    return scene._replace(flow=flow.astype(np.float64), full=full & (flow != 0), closed=scene.closed & (flow == 0))
 
 
 def _with_stranded(scene: Scene, problem: MinCostInstance, side: Mask) -> Scene:
