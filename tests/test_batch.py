@@ -36,6 +36,12 @@ def test_potentials_match_a_direct_solve_in_few_iterations(monkeypatch, least_ar
     assert len(checks) < 70
 
 
+def test_a_hub_is_eliminated_last():
+    spokes = np.arange(1, 5000, dtype=np.int32)
+    tail, head = np.append(spokes[:-1], 0 * spokes), np.append(spokes[1:], spokes)
+    assert arrange(tail, head, tail >= 0, 5000)[2].rank[0] > 4950
+
+
 @pytest.mark.parametrize("shape", ["grid", "random_sparse", "roads"])
 def test_the_number_of_cores_changes_no_byte(monkeypatch, shape):
     monkeypatch.setattr(workers, "LEAST_ARCS", 1)

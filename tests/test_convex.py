@@ -123,6 +123,15 @@ def test_an_optimum_of_zero(cost):
     assert df.convex_flow([], [], cost, supply=[0, 0]).objective == 0
 
 
+def test_a_start_that_is_already_balanced_needs_no_cycle_steps():
+    assert df.convex_flow([0], [1], costs.Entropy(), [2.0], [1, -1]).stats.cycle_steps == 0
+
+
+def test_a_forbidding_cost_excuses_no_error():
+    cost = costs.Linear([1, 2, 1e18, 1e18, 1e18]) + costs.Power(1, 2)
+    assert df.convex_flow([0] * 5, [1] * 5, cost, supply=[1, -1]).objective == pytest.approx(1.875, rel=1e-8)
+
+
 def test_outcomes_without_an_optimum_come_with_proofs():
     with pytest.raises(df.InfeasibleError) as infeasible:
         df.convex_flow([0, 1], [1, 2], costs.Power(1, 2), [5, 2], [3, 0, -3], lower=-np.inf)

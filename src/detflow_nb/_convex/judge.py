@@ -73,7 +73,9 @@ class Judge:
         self._last_estimate = estimate
         if estimate > (max(goal, aim) if is_slow else aim) and size > 0:
             return None, aim
-        potential = self._centred(potentials) if size > 0 else np.zeros(len(problem.supply))
+        potential = self._centred(potentials)
+        if size == 0:  # With no cost to pay, only potentials of exactly 0 may leave no gap.
+            potential = min(potential, 0 * potential, key=lambda tried: self._gap(tried, *self._true_bounds()))
         unmet = np.abs(problem.supply - outflow(problem.tail, problem.head, flow, len(problem.supply)))
         scale = max(self._typical, np.abs(flow).max(initial=0))
         is_balanced = unmet.max(initial=0) <= max(min(self._tol, 1e-8) / 10, _RESOLUTION) * scale
@@ -108,7 +110,9 @@ class Judge:
         """How much the objective changes when each flow does by rounding error."""
         problem, nudge = self._problem, _RESOLUTION * self._typical
         nudged = (np.clip(flow + step, problem.lower, problem.capacity) for step in (-nudge, nudge))
-        return float(sum(np.abs(terms.values(problem.cost, moved) - values).sum() for moved in nudged))
+        change = sum((np.abs(terms.values(problem.cost, moved) - values) for moved in nudged), np.zeros_like(flow))
+        # The cheap arcs set the scale: a huge cost that forbids an arc must not excuse an error on the others.
+        return float(change.min(initial=np.inf, where=change > 0)) * len(flow) if change.any() else 0.0
 
     def _centred(self, potentials: Potentials) -> Floats:
         """Potentials relative to a node of their own component, as the ground's level is arbitrary and huge."""

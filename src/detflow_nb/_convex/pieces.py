@@ -15,6 +15,8 @@ from detflow_nb._model.errors import InputError
 
 # A finite bound up to this many times the box is kept as it is.
 _NEAR = 2.0**12
+# A flow of this share of the typical one drowns in the rounding error of a step.
+_NARROW = 2.0**-42
 
 
 class ConvexProblem(NamedTuple):
@@ -40,11 +42,12 @@ class Pieces(NamedTuple):
         return np.bincount(self.arc, flow - rest, size) + (np.bincount(self.arc, rest, size) - self.offset)
 
 
-def cut_into_pieces(problem: ConvexProblem, box: float) -> Pieces:
-    """Far and infinite bounds become ±`box`."""
+def cut_into_pieces(problem: ConvexProblem, box: float, typical: float) -> Pieces:
+    """Far and infinite bounds become ±`box`, and an arc far narrower than the `typical` flow is fixed."""
     size = len(problem.tail)
     lower = np.where(problem.lower < -_NEAR * box, -box, problem.lower)[:, None]
     capacity = np.where(problem.capacity > _NEAR * box, box, problem.capacity)[:, None]
+    capacity = np.where(capacity - lower < _NARROW * typical, lower, capacity)
     kinks = np.concatenate([np.empty((size, 0)), *(term.kinks(size) for term in problem.cost)], axis=1)
     marks = np.concatenate((lower, np.clip(np.sort(kinks, axis=1), lower, capacity), capacity), axis=1)
     is_piece = marks[:, 1:] > marks[:, :-1]

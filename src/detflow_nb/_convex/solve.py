@@ -127,7 +127,7 @@ def _natural_scale(problem: ConvexProblem) -> float:
 def _descend(
     problem: ConvexProblem, box: float, typical: float, dearness: float, tol: float, monitor: Monitor
 ) -> Outcome:
-    pieces = cut_into_pieces(problem, box)
+    pieces = cut_into_pieces(problem, box, typical)
     check_convex(pieces)
     flow, loops = pieces.low.copy(), np.flatnonzero((problem.tail == problem.head)[pieces.arc])
     flow[loops] = minimiser(terms.take(pieces.cost, loops), pieces.low[loops], pieces.high[loops])

@@ -47,6 +47,8 @@ class _LinearDescent(Descent[Solution]):
     def _answer(self) -> Solution | None:
         if self._gap > _ROUNDING_GAP * self._size:
             return None
+        if "_batch" in vars(self):
+            self._batch.make_room()
         solution = round_point(self._network, self._point, self._potentials, self._monitor)
         if solution is None and self._gap < _HOPELESS_GAP:
             raise ConvergenceError("rounding error has broken the flow's balance; another method may succeed")

@@ -11,7 +11,7 @@ from detflow_nb._graph.network import Network, Solution, outflow
 from detflow_nb._ipm.point import Point, Potentials, carry
 from detflow_nb._ipm.rounding import cancel_cycles, round_flow
 from detflow_nb._jit import inner
-from detflow_nb._model.arrays import Floats, Ints
+from detflow_nb._model.arrays import Array, Floats, Ints
 from detflow_nb._model.monitor import Monitor
 
 _THRESHOLDS = 4096
@@ -25,10 +25,10 @@ def round_point(network: Network, point: Point, potentials: Potentials, monitor:
     change = np.zeros(_THRESHOLDS + 1)
     _sweep(network, point, potentials.whole, level, change)
     potential = potentials.whole + (level > np.cumsum(change[:-1]).argmin())
-    side = np.sign(cost + potential[tail] - potential[head]).astype(np.int8)
-    if max(point.below.max(initial=0, where=side > 0), point.above.max(initial=0, where=side < 0)) >= 0.5:
+    side = np.empty(len(tail), np.int8)
+    if not _take_sides(network, point, potential, side):
         return None
-    flow, tight = np.where(side < 0, capacity, 0), np.flatnonzero(side == 0)
+    flow, tight = capacity * (side < 0), np.flatnonzero(side == 0)
     below, above = point.below[tight], point.above[tight]
     # Measure from the nearer bound, where the slack is the more precise.
     offset = np.where(below <= above, below, -above)
@@ -46,6 +46,17 @@ def to_vertex(network: Network, solution: Solution, monitor: Monitor) -> Solutio
     forward, backward = (network.capacity - solution.flow).astype(np.float64), solution.flow.astype(np.float64)
     cancel_cycles(len(network.supply), network.tail, network.head, np.ones(len(forward)), forward, backward, monitor)
     return Solution(backward.astype(np.int64), solution.potential)
+
+
+@inner
+def _take_sides(network: Network, point: Point, potential: Ints, side: Array) -> bool:
+    """Write the sign of each reduced cost. False if some flow is not yet near the bound that this calls for."""
+    for arc in range(len(side)):
+        reduced = network.cost[arc] + potential[network.tail[arc]] - potential[network.head[arc]]
+        side[arc] = (reduced > 0) - (reduced < 0)
+        if reduced != 0 and (point.below[arc] if reduced > 0 else point.above[arc]) >= 0.5:
+            return False
+    return True
 
 
 @inner

@@ -50,7 +50,7 @@ def _assign_rounds(graph: Adjacency, sweep: Ids, rounds: Ids) -> None:
         degree = start[node + 1] - start[node]
         if rounds[node] == 0 and degree <= mean_degree:
             for slot in range(start[node], start[node + 1]):
-                rounds[neighbour[slot]] = 1
+                rounds[neighbour[slot]] = max(rounds[neighbour[slot]], 1)
         else:
             lateness = math.log((1.0 + degree / mean_degree) / (1.0 - unit_hash(node)))
             rounds[node] = 1 + int(_ROUNDS_PER_E_FOLD * lateness)

@@ -20,13 +20,15 @@ from detflow_nb._model.arrays import Floats
 from detflow_nb._model.monitor import Monitor
 
 _EDGES_A_SLICE = 2**18
+# Grids need 2.5 and large expanders 6. Room that is never written costs no memory, and growing it would.
+_ENTRIES_AN_EDGE = 7
 
 
 class Part:
     def __init__(self, nodes: slice, matrix: Entries, fill: Fill, scratch: Floats, ground: Floats) -> None:
         self.nodes, self.fill, self.scratch, self.ground = nodes, fill, scratch, ground
         self._matrix = matrix
-        self._room = self._factor = _new_entries(3 * len(matrix.low) + len(ground))
+        self._room = self._factor = _new_entries(_ENTRIES_AN_EDGE * len(matrix.low) + 2 * len(ground))
 
     def factor(self, inverse_pivot: Floats, monitor: Monitor) -> None:
         cursor, last = np.array([self.nodes.start, 0, 0]), self.nodes.stop

@@ -49,12 +49,16 @@ class LaplacianSolver:
                 shared = new_fill(size, len(matrix.low) if parts else len(low)), np.zeros(size), np.zeros(size)
             parts.append(Part(slice(first, last), matrix, *shared))
         *self._halves, self._separator = parts
+        spanning = root_forest(node_count, tail, head, heavy_forest(node_count, tail, head, np.ones(len(tail))), size)
+        self._anchors = np.flatnonzero(spanning.parent[:size] < 0)  # A node of each component that lacks the ground.
         self.tree: Forest
 
     def factor(self, weight: Floats, leak: float) -> None:
         """Take new arc weights. Each node also gets a weight of `leak` to the ground."""
         _add_up(self._entry, weight, self._weights)
         self._ground += leak
+        if len(self._anchors):
+            self._ground[self._anchors] += weight.max()
         shared = self._separator.nodes
         for half in self._halves:
             half.ground[half.nodes], half.ground[shared] = self._ground[half.nodes], 0.0
