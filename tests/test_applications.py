@@ -226,6 +226,11 @@ class TestScaleMatrix:
         close(np.append(result.scaled.sum(0), result.scaled.sum(1)), np.ones(200), 1e-8)
         close(result.row_factor[1:-1] / result.row_factor[:-2], np.full(98, 0.5))
 
+    @pytest.mark.parametrize("rest", [0, 1e-11])
+    def test_all_the_mass_in_one_entry(self, rest):
+        hidden = np.array([[1, 0], [rest, rest / 30]])
+        np.testing.assert_allclose(df.scale_matrix([[2, 0], [3, 4]], hidden.sum(1), hidden.sum(0)).scaled, hidden, 1e-6)
+
     def test_a_sum_of_zero_gives_a_factor_of_zero(self):
         result = df.scale_matrix([[1, 2], [3, 4]], [0, 6], [2, 4])
         close(result.scaled, [[0, 0], [2, 4]])

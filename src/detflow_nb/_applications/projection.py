@@ -95,8 +95,10 @@ def _solve_padded(
     share, sign = share + padding, np.where(np.arange(size) <= tail[-1], 1.0, -1.0)
     # Bounds of very different widths slow the descent, so none is far below the mean mass.
     capacity = 2 * np.maximum(np.minimum(share[tail], share[head]), 1 / size)
-    found = inner_flow(tail, head, Linear(cost) + Entropy(1.0), 0.0, capacity, sign * share, tol, monitor)
-    level = -sign * (found.potential - found.potential[share.argmax()]) - 0.5
+    # A plan has no more entropy than its marginals together, so this keeps the objective from cancelling to 0.
+    lift = 1 - float((share * np.log(share)).sum())
+    found = inner_flow(tail, head, Linear(cost + lift) + Entropy(1.0), 0.0, capacity, sign * share, tol, monitor)
+    level = -sign * (found.potential - found.potential[share.argmax()]) - (1 + lift) / 2
     return found.flow, level, found.gap + float((padding * np.abs(level)).sum())
 
 
