@@ -64,10 +64,8 @@ def main() -> None:
             case.setup(shape, setting)
             began, stats, ended = time.perf_counter(), case.solve(), time.perf_counter()
             steps, quality = stats.cycle_steps / len(case.problem.tail), cycle_quality(shape, case.options)
-            counts = f"{sum(stats.shifts)} | {sum(stats.rebuilds)}"
-            print(
-                f"| {shape} | {setting[0]} | {setting[1]} | {quality:.2f} | {steps:.0f} | {counts} | {ended - began:.1f} |"
-            )
+            counts = f"{steps:.0f} | {sum(stats.shifts)} | {sum(stats.rebuilds)}"
+            print(f"| {shape} | {setting[0]} | {setting[1]} | {quality:.2f} | {counts} | {ended - began:.1f} |")
 
 
 if __name__ == "__main__":

@@ -132,6 +132,29 @@ def test_a_forbidding_cost_excuses_no_error():
     assert df.convex_flow([0] * 5, [1] * 5, cost, supply=[1, -1]).objective == pytest.approx(1.875, rel=1e-8)
 
 
+def test_a_gentle_cycle_is_not_hidden_by_a_steep_arc():
+    ends, supply, linear = ([0, 2, 3], [1, 3, 2]), [1, -1, 0, 0], costs.Linear([1e6, -1e-3, 0])
+    assert df.convex_flow(*ends, linear, [1, 2e9, 2e9], supply).objective == pytest.approx(-1e6, rel=1e-7)
+    curved = costs.Linear([1e12, -0.1, 0]) + costs.Power([0, 1e-10, 0], 2)
+    assert df.convex_flow(*ends, curved, None, supply).objective == pytest.approx(1e12 - 2.5e7, rel=1e-8)
+    with pytest.raises(df.UnboundedError):
+        df.convex_flow(*ends, costs.Linear([1, -1e-13, 0]), None, supply)
+
+
+@pytest.mark.parametrize("small", [[5, -5], [-1, 1]])
+def test_a_small_shortfall_is_not_hidden_by_a_large_supply(small):
+    with pytest.raises(df.InfeasibleError):
+        df.convex_flow([0, 2], [1, 3], costs.Power(1, 2), [np.inf, 1], [1e10, -1e10, *small])
+
+
+def test_negative_cycles_with_far_capacities():
+    rng = np.random.default_rng(0)
+    tail, head, c = *rng.integers(0, 1000, (2, 5000)), rng.integers(-99, 100, 5000)
+    supply = np.bincount(tail, minlength=1000) - np.bincount(head, minlength=1000)
+    exact = df.min_cost_flow(tail, head, c, 10**9, supply).cost
+    assert df.convex_flow(tail, head, costs.Linear(c), 1e9, supply).objective == pytest.approx(exact, rel=1e-8)
+
+
 def test_outcomes_without_an_optimum_come_with_proofs():
     with pytest.raises(df.InfeasibleError) as infeasible:
         df.convex_flow([0, 1], [1, 2], costs.Power(1, 2), [5, 2], [3, 0, -3], lower=-np.inf)

@@ -38,7 +38,9 @@ def test_no_adversary_spends_the_passes_or_breaks_the_bound(depth, branches, wei
     assert not value.spent and all(shifts <= bound for shifts, bound in zip(value.shifts, value.bounds, strict=True))
 
 
-@pytest.mark.parametrize(("rounds", "branch"), [([(16.0, None)], 0), ([(1.0, None), (1.0, 2)], 0), ([(1.0, None)], 3)])
+@pytest.mark.parametrize(
+    ("rounds", "branch"), [([(16.0, None)], 0), ([(1.0, None), (1.0, 2)], 0), ([(1.0, None)], 3), ([1.0], 0)]
+)
 def test_an_adversary_that_breaks_the_rules_is_refused(rounds, branch):
     with pytest.raises(df.InputError):
         df.play_game(rounds, lambda *_: branch, depth=1, branches=3, weight_range=4)

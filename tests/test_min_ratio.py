@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import linprog
 
 import detflow_nb as df
-from detflow_nb._chain.exact_cycle import min_ratio_cycle
+from detflow_nb._chain.exact_cycle import explicit_cycle
 
 
 def random_graph(rng, n, m):
@@ -31,7 +31,7 @@ def test_the_exact_cycle_matches_a_linear_program(seed):
     tail, head, gradient, length = graph = random_graph(rng, n, int(rng.integers(1, 3 * n + 1)))
     matrix = incidence(n, tail, head)
     best = linprog(np.r_[gradient, -gradient], [np.r_[length, length]], [1], np.c_[matrix, -matrix], np.zeros(n)).fun
-    cycle = min_ratio_cycle(*graph)
+    cycle = df.min_ratio_cycle(*graph)
     assert (0 if cycle is None else cycle.ratio) == pytest.approx(best, abs=1e-9)
     if cycle is not None:
         assert_is_cycle(cycle, n, *graph)
@@ -39,8 +39,6 @@ def test_the_exact_cycle_matches_a_linear_program(seed):
 
 def assert_heap_is_true(structure, gradient, length):
     """Every stored cycle has the gradient and at most the length that its key was made from."""
-    from detflow_nb._chain.exact_cycle import explicit_cycle
-
     heap, first, size, darts = structure._heap.cycles
     tree = structure._chain.tree_edges()
     for slot in range(1, heap.item[0] + 1, 1 + heap.item[0] // 12):
@@ -90,7 +88,7 @@ def test_the_chain_comes_within_a_small_factor_of_the_exact_ratio(seed):
     tail, head, gradient, _ = graph = random_graph(np.random.default_rng(seed), 200, 1500)
     gradient[tail == head] = 0
     found = df.DynamicMinRatioCycle(200, *graph, options=df.ChainOptions(depth=2, kappa=1e-6)).find_cycle()
-    assert 1 - 1e-9 <= min_ratio_cycle(*graph).ratio / found.ratio <= 8
+    assert 1 - 1e-9 <= df.min_ratio_cycle(*graph).ratio / found.ratio <= 8
 
 
 def test_a_gradient_without_downhill_cycles_spends_every_pass_once():
@@ -99,6 +97,19 @@ def test_a_gradient_without_downhill_cycles_spends_every_pass_once():
     structure = df.DynamicMinRatioCycle(30, tail, head, tail - head, length, options=options)
     assert structure.find_cycle() is None and structure.step(1) is None
     assert structure.shifts == (6, 7 * 6)
+
+
+def test_a_steep_bridge_hides_no_cycle():
+    assert df.min_ratio_cycle([0, 1, 2], [1, 2, 1], [-1e15, -1, -1], [1, 1, 1]).ratio == -1
+
+
+def test_rounding_error_is_no_cycle_and_no_movement():
+    triangle = [0, 1, 2], [1, 2, 0], [0.1, 0.2, -0.3], [1, 1, 1]
+    structure = df.DynamicMinRatioCycle(3, *triangle, options=df.ChainOptions(depth=16, reduction=2**16))
+    assert structure.step(1) is None and df.min_ratio_cycle(*triangle) is None and sum(structure.shifts) < 20
+    structure.update([0], [-1], [1e-20])
+    structure.update([0], [-1], [1])
+    assert not len(structure.detect())
 
 
 def test_bad_updates_change_nothing():

@@ -9,7 +9,7 @@ from oracles import assert_solves, awkward_min_cost
 
 import detflow_nb as df
 from asv_benchmarks.generators import SHAPES
-from detflow_nb._classic import simplex
+from detflow_nb._classic import first_basis, simplex
 
 
 def pivots(problem, **options):
@@ -32,6 +32,20 @@ def test_a_dense_circulation_needs_few_pivots():
     )
     result, count = pivots(problem, method="simplex")
     assert result.cost == df.solve(problem, "push_relabel").cost and count < 45_000
+
+
+@pytest.mark.parametrize("both_ways", [False, True])
+def test_a_long_path_needs_no_pivot_for_each_arc(both_ways):
+    node, supply = np.arange(20_000), np.r_[5, np.zeros(19_999, int), -5]
+    tail, head = (np.r_[node, node + 1], np.r_[node + 1, node]) if both_ways else (node, node + 1)
+    result, count = pivots(df.MinCostProblem(tail, head, 3, 10, supply), method="simplex")
+    assert result.cost == 15 * 20_000 and count < 10
+
+
+def test_chains_in_the_first_tree_change_no_outcome(monkeypatch):
+    monkeypatch.setattr(first_basis, "_LONG_CHAIN", 1)
+    for seed in range(400):
+        assert_solves(awkward_min_cost(seed, 12), "simplex")
 
 
 def test_a_working_set_gives_the_same_outcomes(monkeypatch):

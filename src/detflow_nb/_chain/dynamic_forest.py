@@ -37,6 +37,9 @@ class CoreGraph(NamedTuple):
     length: Floats  # The edge's length times its stretch overestimate.
     gradient: Floats  # The gradient around the edge's cycle in the static tree.
 
+    def __repr__(self) -> str:
+        return f"<CoreGraph: {len(self.edge)} edges>"
+
 
 class DynamicLowStretchForest:
     """A rooted forest of at most about n / k components, under insertions, deletions and vertex splits.

@@ -16,6 +16,7 @@ from detflow_nb._jit import inner
 from detflow_nb._model.arrays import Floats, Ids, Ints
 from detflow_nb._model.graphs import checked_edges, checked_gradients, checked_lengths
 from detflow_nb._model.monitor import safe_interrupts
+from detflow_nb._trees.planting import Graph, routed_tree
 
 # A cycle must beat the best ratio by this share, so that rounding error cannot keep the search going.
 _IMPROVEMENT = 1e-12
@@ -40,6 +41,12 @@ def _cycle_of(darts: Ints, gradient: Floats, length: Floats) -> Cycle:
     return Cycle(edges, flow, float((gradient[edges] * flow).sum() / (length[edges] * np.abs(flow)).sum()))
 
 
+def is_noise(cycle: Cycle, gradient: Floats) -> bool:
+    """Whether the cycle's gradient is within the rounding error of its terms."""
+    parts = gradient[cycle.edges] * cycle.flow
+    return bool(abs(parts.sum()) <= 2.0**-50 * np.abs(parts).sum())
+
+
 def explicit_cycle(store: EdgeStore, tree_edges: Ids, darts: Ids) -> Cycle:
     """The cycle that paths of the tree make of these off-tree darts."""
     end = store.source.end
@@ -62,15 +69,19 @@ def min_ratio_cycle(tail: ArrayLike, head: ArrayLike, gradient: ArrayLike, lengt
     """
     node_count, tails, heads = checked_edges(tail, head)
     gradients, lengths = checked_gradients(gradient, len(tails)), checked_lengths(length, len(tails))
-    end, signed = np.stack((tails, heads), axis=1).ravel(), np.stack((gradients, -gradients), axis=1).ravel()
+    end = np.stack((tails, heads), axis=1).ravel()
     best: Cycle | None = None
     with safe_interrupts():
         graph = build_adjacency(node_count, tails, heads)
+        # Potentials change no cycle. Those of a tree keep distances small, so that no steep edge hides a cycle.
+        tree = routed_tree(Graph(node_count, tails, heads, lengths, gradients), None)
+        tree.cycle_gradient[tree.edges] = 0.0
+        signed = np.stack((tree.cycle_gradient, -tree.cycle_gradient), axis=1).ravel()
         while True:
             goal = 0.0 if best is None else best.ratio * (1 + _IMPROVEMENT)
             darts = _negative_cycle(graph, end, signed - goal * np.repeat(lengths, 2))
             found = None if darts is None else _cycle_of(darts, gradients, lengths)
-            if found is None or not found.ratio < (0.0 if best is None else best.ratio):
+            if found is None or is_noise(found, gradients) or not found.ratio < (0.0 if best is None else best.ratio):
                 return best
             best = found
 
@@ -90,7 +101,8 @@ def _negative_cycle(graph: Adjacency, end: Ids, cost: Floats) -> Ints | None:
 @inner
 def _relax_all(graph: Adjacency, cost: Floats, distance: Floats, entered_by: Ids) -> bool:
     changed = False
-    for node in range(len(distance)):
+    for turn in range(2 * len(distance)):  # Up and down, so that a path takes one call whichever way it runs.
+        node = min(turn, 2 * len(distance) - 1 - turn)
         for slot in range(graph.start[node], graph.start[node + 1]):
             dart, other = graph.dart[slot], graph.neighbour[slot]
             through = distance[node] + cost[dart]

@@ -36,6 +36,8 @@ def play_game(
     """
     depth, branches = integer("depth", depth, 0, 16), integer("branches", branches, 1)
     weight_range = integer("weight_range", weight_range, 1, 1000)
+    if not callable(good_branch):
+        raise InputError(f"good_branch must be a function of a level and a round, not {good_branch!r}")
     player, levels = ShiftStrategy(depth, branches, 2 * weight_range), range(depth + 1)
     shifts, rebuilds = [0] * (depth + 1), [0] * (depth + 1)
     # For each level: the good branch, W at the representative round, and the least W since.
@@ -46,7 +48,10 @@ def play_game(
         remembered[level] = least[level] = weight
 
     spent = False
-    for number, (given, rebuilt) in enumerate(rounds):
+    for number, entry in enumerate(rounds):
+        if not isinstance(entry, tuple | list) or len(entry) != 2:
+            raise InputError(f"rounds[{number}] is {entry!r}, but it must be a weight and a level or None")
+        given, rebuilt = entry
         weight = real("a round's weight", given, 2.0**-weight_range, 2.0**weight_range, strict=True)
         if weight == 2.0**weight_range:
             raise InputError(f"a round's weight is {given}, but it must be below 2^weight_range")

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from detflow_nb._chain import flow as flows
 from detflow_nb._chain.cycles import CycleHeap
-from detflow_nb._chain.exact_cycle import Cycle, explicit_cycle
+from detflow_nb._chain.exact_cycle import Cycle, explicit_cycle, is_noise
 from detflow_nb._chain.store import EdgeStore
 from detflow_nb._chain.strategy import ShiftStrategy
 from detflow_nb._chain.tree_chain import TreeChain
@@ -57,7 +57,7 @@ class DynamicMinRatioCycle:
             options._depth_for(node_count),
             EdgeStore(node_count, tails, heads, lengths, gradients),
         )
-        self._strategy = ShiftStrategy(self._depth, options.reduction, options.pass_limit)
+        self._strategy = ShiftStrategy(self._depth, options._branches_for(node_count), options.pass_limit)
         self._heap = CycleHeap(len(tails), 0.0)
         values = np.zeros((len(tails), 6))
         values[:, BUDGET], values[:, GRADIENT], values[:, LENGTH] = self._epsilon / lengths, gradients, lengths
@@ -72,7 +72,8 @@ class DynamicMinRatioCycle:
         self._store.renew(ids, lengths, gradients)
         values = self._flow.values
         flows.unload_tree(self._flow, ids)
-        values[ids, BUDGET] += self._epsilon / lengths - self._epsilon / values[ids, LENGTH]
+        used = self._epsilon / values[ids, LENGTH] - values[ids, BUDGET]
+        values[ids, BUDGET] = self._epsilon / lengths - used
         values[ids, GRADIENT], values[ids, LENGTH] = gradients, lengths
         flows.load_tree(self._flow, ids)
         for edge in ids[values[ids, BUDGET] <= 0].tolist():
@@ -104,7 +105,7 @@ class DynamicMinRatioCycle:
         None means that no cycle of the chain goes downhill. Listing the cycle's edges takes O(n); `step` does not.
         """
         darts = self._search()
-        return None if darts is None else explicit_cycle(self._store, self._chain.tree_edges(), darts)
+        return None if darts is None else self._listed(darts)
 
     def step(self, eta: float) -> float | None:
         """Send flow along the cycle of `find_cycle` until gradient · flow has fallen by `eta`.
@@ -150,6 +151,9 @@ class DynamicMinRatioCycle:
     def rebuilds(self) -> tuple[int, ...]:
         return tuple(self._chain.rebuilds[level] for level in range(self._depth + 1))
 
+    def _listed(self, darts: Ids) -> Cycle:
+        return explicit_cycle(self._store, self._chain.tree_edges(), darts)
+
     def _search(self) -> Ids | None:
         """Algorithm 2 up to its step. Returns the off-tree darts of the cycle."""
         if (rebuilt := self._chain.catch_up(self._store)) is not None:
@@ -163,7 +167,11 @@ class DynamicMinRatioCycle:
                 if gradient < 0 and gradient <= -self._kappa * length:
                     return darts
                 if (level := self._strategy.shift()) is None:
-                    return darts if gradient < 0 else None
+                    return (
+                        darts
+                        if gradient < 0 and not is_noise(self._listed(darts), self._store.source.gradient)
+                        else None
+                    )
                 self._chain.shift(level, wraps=self._strategy.branch[level] == 0)
 
     def __repr__(self) -> str:

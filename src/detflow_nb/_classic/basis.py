@@ -48,8 +48,8 @@ class Arcs(NamedTuple):
 
 
 @inlined
-def pivot(tree: Tree, arcs: Arcs, entering: int) -> int:
-    """Send flow around the entering arc's cycle, and swap it for the last blocking arc. Returns its cost in runs."""
+def pivot(tree: Tree, arcs: Arcs, entering: int) -> tuple[int, int]:
+    """Send flow around the arc's cycle, and swap it for the last blocking arc. Returns the runs, and other work."""
     u, v = arcs.source[entering], arcs.target[entering]
     falling, rising, down_block, up_block, amount = _trace_cycle(tree, u, v, arcs.capacity[entering])
     down_path, up_path = tree.paths[0, :falling], tree.paths[1, :rising]
@@ -58,7 +58,7 @@ def pivot(tree: Tree, arcs: Arcs, entering: int) -> int:
         _push(tree.up, tree.down, up_path, amount)
     if down_block < 0 and up_block < 0:
         _turn(arcs, entering)
-        return 0
+        return 0, falling + rising
     reduced = arcs.cost[entering] + tree.potential[u] - tree.potential[v]
     left, is_up = arcs.capacity[entering] - amount, up_block >= 0
     path, other_path, block = (up_path, down_path, up_block) if is_up else (down_path, up_path, down_block)
@@ -77,7 +77,7 @@ def pivot(tree: Tree, arcs: Arcs, entering: int) -> int:
     node = path[0]
     tree.parent[node], tree.slot[node], tree.size[node] = u if is_up else v, entering, moved
     tree.up[node], tree.down[node] = (amount, left) if is_up else (left, amount)
-    return min(runs, 1 + moved // _LONG_RUN)
+    return min(runs, 1 + moved // _LONG_RUN), falling + rising + moved // _LONG_RUN
 
 
 @inlined

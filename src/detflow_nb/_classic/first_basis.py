@@ -10,11 +10,12 @@ import numpy as np
 from detflow_nb._classic.basis import ARTIFICIAL, Tree
 from detflow_nb._graph.adjacency import Adjacency, build_adjacency
 from detflow_nb._graph.network import Network, outflow
+from detflow_nb._graph.traversal import UNREACHED, search
 from detflow_nb._jit import inner, kernel
 from detflow_nb._model.arrays import EXACT_LIMIT, Ids, Ints, Mask
 from detflow_nb._model.options import Hint
 
-_UNREACHED = -2
+_LONG_CHAIN = 1000
 
 
 def first_basis(network: Network, hint: Hint | None, tree: Tree) -> Mask:
@@ -28,7 +29,7 @@ def first_basis(network: Network, hint: Hint | None, tree: Tree) -> Mask:
     ):
         hint = None  # A later phase of scaling, or flows whose sums might overflow.
     if hint is None:
-        order, dart = np.arange(node_count, dtype=np.int32), np.full(node_count, -1, np.int32)
+        order, dart = _long_chains(network)
         (is_full, excess), level = _cold_flow(network), np.zeros(node_count, np.int64)
     else:
         is_full = hint.is_full & (capacity > 0) & (tail != head)
@@ -41,6 +42,29 @@ def first_basis(network: Network, hint: Hint | None, tree: Tree) -> Mask:
     _send_up(network, tree, order, dart, is_full, excess)
     _thread(network, tree, order, dart, level, span + 1)
     return is_full
+
+
+def _long_chains(network: Network) -> tuple[Ids, Ids]:
+    """An order and darts that hang nodes with little choice from their way out, if they form a long chain.
+
+    Pivots would build such a chain arc by arc, climbing all of it each time. Elsewhere a head start does not pay.
+    """
+    tail, head, _, capacity, supply = network
+    nodes = np.arange(len(supply), dtype=np.int32)
+    if len(nodes) > _LONG_CHAIN:
+        is_thin = (np.bincount(tail, minlength=len(nodes)) <= 2) & (supply >= 0)
+        if np.count_nonzero(is_thin) > _LONG_CHAIN:
+            arcs = np.flatnonzero(is_thin[tail] & (capacity > 0))
+            graph, is_backward = build_adjacency(len(nodes), tail[arcs], head[arcs]), np.tile([False, True], len(arcs))
+            order, entered_by = search(graph, is_backward, nodes[~is_thin], False)
+            dart = np.full(len(nodes), -1, np.int32)
+            dart[entered_by >= 0] = 2 * arcs[entered_by[entered_by >= 0] >> 1]
+            node, depth = order[-1] if len(order) else 0, 0
+            while dart[node] >= 0 and depth < _LONG_CHAIN:
+                node, depth = head[dart[node] >> 1], depth + 1
+            if depth == _LONG_CHAIN:
+                return np.concatenate((order, nodes[entered_by == UNREACHED])), dart
+    return nodes, np.full(len(nodes), -1, np.int32)
 
 
 def _cold_flow(network: Network) -> tuple[Mask, Ints]:
@@ -60,18 +84,18 @@ def _grow_trees(graph: Adjacency, arcs: Ints, is_between: Mask, is_full: Mask) -
     """The nodes, parents first, and each one's dart to its parent or -1. Arcs between their bounds go first."""
     size = len(graph.start) - 1
     order, dart = np.empty(size, np.int32), np.empty(size, np.int32)
-    dart[:] = _UNREACHED
+    dart[:] = UNREACHED
     count = loose = firm = top = slot = 0
     while count < size:
         # `firm` nodes have had their between arcs followed, and `loose` ones their tight arcs too.
         if firm < count:
             for place in range(graph.start[order[firm]], graph.start[order[firm] + 1]):
                 arc, child = arcs[graph.dart[place] >> 1], graph.neighbour[place]
-                if is_between[arc] and dart[child] == _UNREACHED:
+                if is_between[arc] and dart[child] == UNREACHED:
                     order[count], dart[child], count = child, 2 * arc + 1 - (graph.dart[place] & 1), count + 1
             firm += 1
         elif loose == count:
-            while dart[top] != _UNREACHED:
+            while dart[top] != UNREACHED:
                 top += 1
             order[count], dart[top], count = top, -1, count + 1
         elif graph.start[order[loose]] + slot == graph.start[order[loose] + 1]:
@@ -79,7 +103,7 @@ def _grow_trees(graph: Adjacency, arcs: Ints, is_between: Mask, is_full: Mask) -
         else:
             place, slot = graph.start[order[loose]] + slot, slot + 1
             arc, child, backward = arcs[graph.dart[place] >> 1], graph.neighbour[place], 1 - (graph.dart[place] & 1)
-            if dart[child] == _UNREACHED and is_full[arc] == backward:
+            if dart[child] == UNREACHED and is_full[arc] == backward:
                 order[count], dart[child], count = child, 2 * arc + backward, count + 1
     return order, dart
 

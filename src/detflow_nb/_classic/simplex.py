@@ -147,11 +147,11 @@ def _pivot_some(tree: Tree, arcs: Arcs, count: int, state: Ints, listed: Ints, r
         state[IS_OPTIMAL] = entering < 0
         if entering < 0:
             break
-        runs = pivot(tree, arcs, entering)
+        runs, walked = pivot(tree, arcs, entering)
         state[RUNS] += runs
         state[EFFORT] += runs - (state[EFFORT] >> 6)
         state[PIVOTS] += 1
-        work += block + _ARCS_A_RUN * runs
+        work += block + 4 * walked + _ARCS_A_RUN * runs
 
 
 @inner

@@ -32,6 +32,7 @@ def _search(cost: Terms, flow: Floats, drop: Floats, below: Floats, above: Float
     slope += drop
     room, downhill = np.where(slope > 0, below, above), -np.sign(slope)
     distance = np.fmin(1.25 * np.abs(slope) / curvature, room)
+    distance = np.where(np.isinf(distance), 1 + np.abs(flow), distance)
 
     def is_past(arcs: Ints, far: Floats) -> Mask:
         probe = flow[arcs] + downhill[arcs] * np.minimum(far, room[arcs] * (1 - 2.0**-40))

@@ -19,7 +19,8 @@ from detflow_nb._model.arrays import Floats, Ids
 _OVERSHOOT = 1e-3
 # At this share it has failed for good.
 _HOPELESS = 1e-9
-# Where a cost is linear toward an infinite bound, the proof covers flows up to this many times the box.
+# Where a cost is linear toward a far bound, the proof covers flows up to this many times the box. Such arcs are
+# known to form no negative cycle.
 _BEYOND_BOX = 2.0**10
 _EPSILON = 2.0**-52
 # Flows are this precise, relative to the largest, and an objective that they cannot tell from 0 counts as 0.
@@ -28,6 +29,7 @@ _RESOLUTION = 2.0**-40
 
 class Verdict(enum.Enum):
     PROVEN = enum.auto()
+    PROVEN_IF_FEASIBLE = enum.auto()  # A supply is unmet by little, but not beside the node's own flows.
     UNBALANCED = enum.auto()  # The artificial arcs still carry flow.
     BOXED_IN = enum.auto()
     IMPRECISE = enum.auto()
@@ -83,7 +85,9 @@ class Judge:
             self._gap(potential, *self._true_bounds()) + float((np.abs(potential) * unmet).sum()) + 4 * _EPSILON * size
         )
         if is_balanced and gap <= goal:
-            verdict = Verdict.PROVEN
+            local = np.abs(problem.supply) + sum(np.bincount(ends, np.abs(flow), len(unmet)) for ends in problem[:2])
+            is_doubtful = ((unmet > 1e-6 * local) & (problem.supply != 0)).any()
+            verdict = Verdict.PROVEN_IF_FEASIBLE if is_doubtful else Verdict.PROVEN
         elif is_balanced and gap > 100 * (
             self._gap(potential, self._pieces.low, self._pieces.high) + goal + _RESOLUTION * size
         ):
@@ -98,9 +102,10 @@ class Judge:
 
     def _true_bounds(self) -> tuple[Floats, Floats]:
         """The pieces' bounds, with the box taken away again."""
-        (arc, _, low, high, _), far = self._pieces, _BEYOND_BOX * self._box
+        arc, _, low, high, _ = self._pieces
         lower, capacity = self._problem.lower[arc], self._problem.capacity[arc]
         is_first, is_last = np.diff(arc, prepend=-1) != 0, np.diff(arc, append=-1) != 0
+        far = np.where(terms.is_curved(self._pieces.cost, len(arc)), np.inf, _BEYOND_BOX * self._box)
         return (
             np.where(is_first & (lower < low), np.maximum(lower, -far), low),
             np.where(is_last & (capacity > high), np.minimum(capacity, far), high),

@@ -1,6 +1,6 @@
 """`convex_flow`: validate, descend within a box and at a penalty, and widen either if the answer leans on it.
 
-The exact linear solver is asked only when that happens, for the proof that there is no flow or no optimum.
+The exact linear solver is asked only for the proof that there is no flow, or no optimum within reach.
 """
 
 import numpy as np
@@ -15,7 +15,7 @@ from detflow_nb._convex.pieces import ConvexProblem, check_convex, cut_into_piec
 from detflow_nb._convex.result import ConvexResult
 from detflow_nb._exact.floats import float_min_cost
 from detflow_nb._methods import solve_network
-from detflow_nb._model.arrays import Floats
+from detflow_nb._model.arrays import Floats, Ints
 from detflow_nb._model.errors import ConvergenceError, InputError, UnboundedError
 from detflow_nb._model.instances import MinCostInstance, rounding_level
 from detflow_nb._model.monitor import Callback, Monitor
@@ -95,6 +95,15 @@ def _solve(problem: ConvexProblem, tol: float, level: float, monitor: Monitor) -
     forced = np.abs(np.concatenate((problem.supply, np.clip(0.0, problem.lower, problem.capacity))))
     typical = float(forced.max(initial=0)) or _natural_scale(problem)
     box, dearness, is_feasible = 4 * max(float(forced.sum()), typical), 1.0, False
+    if len(cycle := _far_negative_cycle(problem, box, monitor)):
+        _raise_if_infeasible(problem, level, monitor)
+        if len(cycle := _far_negative_cycle(problem, np.finfo(float).max, monitor)):
+            raise UnboundedError(
+                f"the cost is unbounded: it falls without end around a cycle of {len(cycle)} arcs", cycle
+            )
+        bounds = np.abs(np.concatenate((problem.lower, problem.capacity)))
+        box, is_feasible = 4 * float(bounds.max(initial=box, where=bounds < np.inf)), True
+        typical = box / 4
     for _ in range(_MOST_ATTEMPTS):
         monitor.check()
         outcome = _descend(problem, box, typical, dearness, tol, monitor)
@@ -108,8 +117,9 @@ def _solve(problem: ConvexProblem, tol: float, level: float, monitor: Monitor) -
         if not is_feasible:
             _raise_if_infeasible(problem, level, monitor)
             is_feasible = True
+        if outcome.verdict is Verdict.PROVEN_IF_FEASIBLE:
+            return outcome
         if outcome.verdict is Verdict.BOXED_IN:
-            _raise_if_unbounded(problem, monitor)
             box, typical = box * _BOX_GROWTH, max(typical, box)
         else:
             dearness *= _PENALTY_GROWTH
@@ -134,7 +144,13 @@ def _descend(
     lifted = Lifted(problem, pieces, flow, typical, dearness)
     if not 1e-250 < lifted.unit * box < 1e250:
         raise InputError(f"the cost at a flow of {typical:g} is beyond float64; scale the flows or the cost toward 1")
-    return ConvexDescent(lifted, Judge(problem, pieces, lifted, flow, box, typical, tol), monitor).run()
+    try:
+        return ConvexDescent(lifted, Judge(problem, pieces, lifted, flow, box, typical, tol), monitor).run()
+    except ConvergenceError:
+        raise ConvergenceError(
+            f"tol = {tol:g} cannot be reached in float64: no step makes progress. This happens where slopes span more "
+            "than about 20 orders of magnitude; use a smaller power, or a capacity of 0 to forbid an arc"
+        ) from None
 
 
 def _raise_if_infeasible(problem: ConvexProblem, level: float, monitor: Monitor) -> None:
@@ -147,19 +163,18 @@ def _raise_if_infeasible(problem: ConvexProblem, level: float, monitor: Monitor)
     _solve_linear(MinCostInstance._make((*ends, np.zeros(len(lower)), capacity, supply, lower)), level, monitor)
 
 
-def _raise_if_unbounded(problem: ConvexProblem, monitor: Monitor) -> None:
-    """Look for a negative cycle among the directions in which an arc is linear and has no bound."""
+def _far_negative_cycle(problem: ConvexProblem, box: float, monitor: Monitor) -> Ints:
+    """A negative cycle, if any, among the directions in which an arc is linear and has no bound within the box."""
     far = np.full(len(problem.tail), np.finfo(float).max)
     columns = []
     for sign, bound, ends in ((1, problem.capacity, problem[:2]), (-1, problem.lower, problem[1::-1])):
         last = tuple(part for term in problem.cost for part in term.between_kinks(sign * far))
-        is_linear = sign * bound == np.inf
-        for term in last:
-            is_linear &= np.logical_not(term.is_curved())
-        arcs = np.flatnonzero(is_linear)
+        arcs = np.flatnonzero((sign * bound > box) & ~terms.is_curved(last, len(far)))
         slope = terms.derivatives(terms.take(last, arcs), np.ones(len(arcs)))[0]
         columns.append((arcs, ends[0][arcs].astype(np.int64), ends[1][arcs].astype(np.int64), sign * slope))
     arcs, tail, head, slope = map(np.concatenate, zip(*columns, strict=True))
+    if slope.min(initial=0) >= 0:
+        return arcs[:0]
     try:
         _solve_linear(
             MinCostInstance(tail, head, slope, np.full(len(arcs), np.inf), np.zeros(len(problem.supply)), None),
@@ -167,7 +182,8 @@ def _raise_if_unbounded(problem: ConvexProblem, monitor: Monitor) -> None:
             monitor,
         )
     except UnboundedError as error:
-        raise UnboundedError(str(error), arcs[error.arcs]) from None
+        return arcs[error.arcs]
+    return arcs[:0]
 
 
 def _solve_linear(problem: MinCostInstance, level: float, monitor: Monitor) -> None:

@@ -171,6 +171,10 @@ def check_sizes(terms: Terms, arc_count: int) -> None:
                 raise InputError(f"a parameter of {term.name} has {len(given)} entries, but there are {arc_count} arcs")
 
 
+def is_curved(terms: Terms, arc_count: int) -> Array:
+    return functools.reduce(np.logical_or, (term.is_curved() for term in terms), np.zeros(arc_count, np.bool_))
+
+
 def take(terms: Terms, arcs: Array | slice) -> Terms:
     return tuple(term.take(arcs) for term in terms)
 

@@ -33,7 +33,7 @@ class CycleStepper:
         options, size = monitor.options, len(tail)
         self._kappa, self._gap_when_spent = options.kappa, math.inf
         self._depth = options._depth_for(node_count)
-        self._strategy = ShiftStrategy(self._depth, options.reduction, options.pass_limit)
+        self._strategy = ShiftStrategy(self._depth, options._branches_for(node_count), options.pass_limit)
         end, numbers = np.stack((tail, head), axis=1).ravel(), np.arange(size, dtype=np.int32)
         self._source = new_source(end, np.empty(size), np.empty(size), np.ones(size, np.bool_), numbers, node_count)
         self._heap = CycleHeap(size, 0.0)

@@ -20,8 +20,8 @@ from detflow_nb._model.arrays import Floats
 from detflow_nb._model.monitor import Monitor
 
 _EDGES_A_SLICE = 2**18
-# Grids need 2.5 and large expanders 6. Room that is never written costs no memory, and growing it would.
-_ENTRIES_AN_EDGE = 7
+# Grids need 2.5 and large expanders 8. Room that is never written costs no memory, and growing it would.
+_ENTRIES_AN_EDGE = 12
 
 
 class Part:

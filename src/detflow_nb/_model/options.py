@@ -38,6 +38,10 @@ class ChainOptions:
         object.__setattr__(self, "pass_limit", integer("pass_limit", self.pass_limit, 1, 2**16))
 
     def _depth_for(self, node_count: int) -> int:
+        """A game takes k^(d + 1) shifts, so there are no levels beyond the one that is left with a single node."""
         if self.depth is not None:
-            return self.depth
+            return min(self.depth, max(1, int(math.log(max(node_count, 1), self.reduction))))
         return max(1, round(math.log(max(node_count, 1) / 40, self.reduction)))
+
+    def _branches_for(self, node_count: int) -> int:
+        return min(self.reduction, max(node_count, 2))

@@ -24,6 +24,10 @@ class SpannerChanges(NamedTuple):
     moved: Ints  # Edges that stayed in the spanner, with an end now at the new node.
     reembedded: Ints  # D: includes every spanner edge that some path uses and did not use before.
 
+    def __repr__(self) -> str:
+        counts = (f"{len(edges)} {name}" for name, edges in self._asdict().items())
+        return f"<SpannerChanges: {', '.join(counts)}>"
+
 
 def construct_expander(degree: ArrayLike) -> tuple[Ints, Ints]:
     """The tails and heads of an expander in which node v has between degree[v] and 18 degree[v] edge ends.
