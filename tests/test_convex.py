@@ -191,3 +191,11 @@ def test_a_tolerance_out_of_reach_is_an_error():
 def test_bad_costs_are_named(make, cause):
     with pytest.raises(df.InputError, match=cause):
         df.convex_flow([0, 0], [1, 1], make(), supply=[4, -4])
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_steep_power_needs_few_steps(seed):
+    problem, supply = SHAPES["grid"](4 * 44**2), np.random.default_rng(seed).normal(size=44**2)
+    once = problem.tail < problem.head
+    stats = df.pnorm_flow(problem.tail[once], problem.head[once], supply - supply.mean(), 8).stats
+    assert stats.batch_steps <= 60 and stats.cycle_steps == 0

@@ -35,6 +35,7 @@ class ConvexDescent(Descent[Answer]):
             lifted.network, point, Potentials(np.zeros(node_count, np.int64), np.zeros(node_count)), monitor
         )
         self._lifted, self._judge, self._goal = lifted, judge, 1.0
+        self._is_bending = False  # Whether the cost has ever outrun its model, which a quadratic never does.
         self._set_prices(1.0 + float((np.abs(self._slopes()[0]) * np.minimum(*point[:2])).sum()) / max(self._size, 1))
         self._gap, self._barrier = gap_and_barrier(point)
 
@@ -55,6 +56,7 @@ class ConvexDescent(Descent[Answer]):
         point = self._point
         slope, curvature = self._lifted.derivatives(point.below, point.above)
         residual = slope + self._lifted.drops(self._potentials) - (point.lower_price - point.upper_price)
+        curvature = self._lifted.secant_curvature(point, residual - slope, curvature) if self._is_bending else curvature
         resistance = curvature + point.lower_price / point.below + point.upper_price / point.above
         room = np.where(residual > 0, point.below, point.above)
         unsettled = float((np.abs(residual) * np.minimum(np.abs(residual) / resistance, room)).sum())  # Its gap.
@@ -92,6 +94,7 @@ class ConvexDescent(Descent[Answer]):
             ):
                 return length
             length /= 2
+            self._is_bending = True
         return 0.0
 
     def _run_epoch(self, weight: float, watch: EpochWatch) -> None:

@@ -63,13 +63,23 @@ class Lifted:
         (whole, fraction), (tail, head) = potentials, self.network[:2]
         return (whole[tail] - whole[head]) + (fraction[tail] - fraction[head])
 
-    def proven_gap(self, point: Point, potentials: Potentials) -> float:
-        drop, count, flipped = self.drops(potentials), self.count, self.lifting.flipped
-        below, above = point.below[:count], point.above[:count]
+    def _downhill(self, point: Point, drop: Floats) -> tuple[Floats, Floats, Floats]:
+        """For the free pieces: the size of the slope with this drop, a distance past the minimum, and the room."""
+        below, above, flipped = point.below[: self.count], point.above[: self.count], self.lifting.flipped
         rooms = np.where(flipped, above, below), np.where(flipped, below, above)
-        slope, distance = distance_past_minimum(
-            self.cost, self.flow(below, above), drop[:count] * self._sign * self.unit, *rooms
-        )
+        true_drop = drop[: self.count] * self._sign * self.unit
+        slope, distance = distance_past_minimum(self.cost, self.flow(below, above), true_drop, *rooms)
+        return np.abs(slope) / self.unit, distance, np.where(slope > 0, *rooms)
+
+    def secant_curvature(self, point: Point, drop: Floats, curvature: Floats) -> Floats:
+        """The curvature, raised where a Newton step would fly far past the minimum, as from the flat foot of f^8."""
+        slope, distance, room = self._downhill(point, drop)
+        secant = np.where((distance > 0) & (distance < room), slope / distance, 0.0)
+        return np.maximum(curvature, np.pad(secant, (0, len(curvature) - self.count)))
+
+    def proven_gap(self, point: Point, potentials: Potentials) -> float:
+        drop, count = self.drops(potentials), self.count
+        slope, distance, _ = self._downhill(point, drop)
         reduced = self._penalty + drop[count:]
         artificial = np.where(reduced > 0, reduced * point.below[count:], -reduced * point.above[count:])
-        return float((np.abs(slope) * distance).sum() / self.unit + artificial.sum())
+        return float((slope * distance).sum() + artificial.sum())

@@ -29,13 +29,12 @@ def round_point(network: Network, point: Point, potentials: Potentials, monitor:
     if not _take_sides(network, point, potential, side):
         return None
     flow, tight = capacity * (side < 0), np.flatnonzero(side == 0)
-    below, above = point.below[tight], point.above[tight]
     # Measure from the nearer bound, where the slack is the more precise.
-    offset = np.where(below <= above, below, -above)
-    whole = np.floor(offset)
-    ends = (len(supply), tail[tight], head[tight])
-    rounded = whole.astype(np.int64) + round_flow(*ends, cost[tight].astype(np.float64), offset - whole, monitor)
-    flow[tight] = rounded + np.where(below <= above, 0, capacity[tight])
+    is_low = (point.below <= point.above)[tight]
+    offset = np.where(is_low, point.below[tight], -point.above[tight])
+    flow[tight] = np.floor(offset).astype(np.int64) + capacity[tight] * ~is_low
+    offset -= np.floor(offset)
+    flow[tight] += round_flow(len(supply), tail[tight], head[tight], cost[tight].astype(np.float64), offset, monitor)
     if (outflow(tail, head, flow, len(supply)) != supply).any():
         return None
     return Solution(flow, potential)
