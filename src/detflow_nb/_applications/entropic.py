@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from detflow_nb._applications.entries import read_entries
 from detflow_nb._applications.inner import watched_solve
 from detflow_nb._applications.marginals import balanced_mass, crosses_blocks, find_blocks, read_marginals, with_mass
 from detflow_nb._applications.projection import project
 from detflow_nb._applications.results import TransportResult
 from detflow_nb._applications.units import check_range
+from detflow_nb._model.matrices import like, real_entries
 from detflow_nb._model.monitor import Callback
 from detflow_nb._model.validation import real
 
@@ -38,21 +38,21 @@ def entropic_transport(
     """
     with watched_solve(tol, method, time_limit, progress) as monitor:
         reg = real("reg", reg, 0.0, np.finfo(float).max, strict=True)
-        pairs = read_entries("cost", cost, absent=np.inf)
-        pairs.refuse("cost", np.isinf(pairs.value), "it must be finite, or inf to forbid the pair")
+        pairs = real_entries("cost", cost, absent=np.inf)
+        pairs.refuse(np.isinf(pairs.values), "it must be finite, or inf to forbid the pair")
         marginals = read_marginals({"a": a, "b": b}, pairs.shape)
         pairs = with_mass(pairs, marginals)
         block = find_blocks(pairs, marginals, monitor)
-        pairs = pairs.where(~crosses_blocks(pairs, block))
+        pairs = pairs.only(~crosses_blocks(pairs, block))
         with np.errstate(over="ignore"):
-            scaled = pairs._replace(value=pairs.value / reg)
-            check_range("cost / reg", "raise reg, or forbid pairs with inf", 4 * scaled.value)
+            scaled = pairs._replace(values=pairs.values / reg)
+            check_range("cost / reg", "raise reg, or forbid pairs with inf", 4 * scaled.values)
         found = project(scaled, balanced_mass(marginals, block), tol, monitor)
         with np.errstate(over="ignore", invalid="ignore"):
-            paid, objective = float((pairs.value * found.value).sum()), reg * found.objective
+            paid, objective = float((pairs.values * found.value).sum()), reg * found.objective
             row_potential, column_potential = np.split(reg * found.level, [marginals.row_count])
         check_range("the objective", "scale the masses or the costs down", paid, objective)
-        plan = pairs.matrix(found.value)
+        plan = like(cost, pairs._replace(values=found.value))
         return TransportResult(
             plan, paid, objective, row_potential, column_potential, reg * found.gap, monitor.finish()
         )

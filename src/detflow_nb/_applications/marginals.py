@@ -10,13 +10,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from detflow_nb._applications.components import components
-from detflow_nb._applications.entries import Entries
 from detflow_nb._applications.inner import any_flow
 from detflow_nb._applications.results import MarginalError
 from detflow_nb._applications.units import brief, check_range
 from detflow_nb._model.arrays import Array, Floats, Ids, Ints, Mask
 from detflow_nb._model.errors import InfeasibleError, InputError
 from detflow_nb._model.instances import rounding_level
+from detflow_nb._model.matrices import Entries
 from detflow_nb._model.monitor import Monitor
 from detflow_nb._model.validation import finite_vector, refuse
 
@@ -53,7 +53,7 @@ def arcs_of(entries: Entries) -> tuple[Ints, Ints]:
 def with_mass(entries: Entries, marginals: Marginals) -> Entries:
     """The entries whose row and column both have mass."""
     tail, head = arcs_of(entries)
-    return entries.where((marginals.mass[tail] > 0) & (marginals.mass[head] > 0))
+    return entries.only((marginals.mass[tail] > 0) & (marginals.mass[head] > 0))
 
 
 def find_blocks(entries: Entries, marginals: Marginals, monitor: Monitor) -> Ids:

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from detflow_nb._applications.entries import read_entries
 from detflow_nb._applications.inner import watched_solve
 from detflow_nb._applications.marginals import balanced_mass, check_no_crossing, find_blocks, read_marginals, with_mass
 from detflow_nb._applications.projection import project
@@ -17,6 +16,7 @@ from detflow_nb._applications.results import ScalingResult
 from detflow_nb._applications.units import check_range
 from detflow_nb._model.arrays import Floats, Ids
 from detflow_nb._model.errors import ConvergenceError
+from detflow_nb._model.matrices import like, real_entries
 from detflow_nb._model.monitor import Callback
 
 
@@ -39,19 +39,21 @@ def scale_matrix(
     Raises `InfeasibleError`, with the `rows` and `columns` that prove it, if there are no such factors.
     """
     with watched_solve(tol, method, time_limit, progress) as monitor:
-        entries = read_entries("matrix", matrix, absent=0.0)
-        entries.refuse("matrix", (entries.value < 0) | np.isinf(entries.value), "it must be finite and not negative")
+        entries = real_entries("matrix", matrix, absent=0.0)
+        entries.refuse((entries.values < 0) | np.isinf(entries.values), "it must be finite and not negative")
         marginals = read_marginals({"row_sums": row_sums, "column_sums": column_sums}, entries.shape)
         entries = with_mass(entries, marginals)
         block = find_blocks(entries, marginals, monitor)
         check_no_crossing(entries, marginals, block)
-        logs = entries._replace(value=-np.log(entries.value))
+        logs = entries._replace(values=-np.log(entries.values))
         found = project(logs, balanced_mass(marginals, block), tol, monitor)
         if not found.error <= tol:
             raise ConvergenceError(f"no factors were found that meet every sum to tol = {tol:g} in float64")
         check_range("the objective", "scale the sums down", found.objective)
         factors = _factors(found.level, block, marginals.row_count)
-        return ScalingResult(entries.matrix(found.value), *factors, found.objective, found.gap, monitor.finish())
+        return ScalingResult(
+            like(matrix, entries._replace(values=found.value)), *factors, found.objective, found.gap, monitor.finish()
+        )
 
 
 def _factors(level: Floats, block: Ids, row_count: int) -> tuple[Floats, Floats]:

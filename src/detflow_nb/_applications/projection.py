@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from detflow_nb._applications.entries import Entries
 from detflow_nb._applications.inner import inner_flow
 from detflow_nb._applications.marginals import arcs_of
 from detflow_nb._applications.refinement import Refinement
 from detflow_nb._model.arrays import Floats, Ints
 from detflow_nb._model.errors import ConvergenceError
+from detflow_nb._model.matrices import Entries
 from detflow_nb._model.monitor import Monitor
 from detflow_nb.costs import Entropy, Linear
 
@@ -44,10 +44,10 @@ def project(entries: Entries, mass: Floats, tol: float, monitor: Monitor) -> Pro
     number, total = np.cumsum(live) - 1, float(mass[: entries.shape[0]].sum())
     tail, head = (number[ends] for ends in arcs_of(entries))
     share = np.maximum(mass[live] / total, np.finfo(float).tiny)
-    cost, offset = _reduced(tail, head, entries.value, len(share))
+    cost, offset = _reduced(tail, head, entries.values, len(share))
     flow, found, error, gap = _solve(tail, head, cost, share, tol, monitor)
     level[live] = found + offset + math.log(total) / 2
-    return Projection(flow * total, level, error, _objective(flow * total, entries.value), gap * total)
+    return Projection(flow * total, level, error, _objective(flow * total, entries.values), gap * total)
 
 
 def _solve(

@@ -60,6 +60,7 @@ class ConvexDescent(Descent[Answer]):
         resistance = curvature + point.lower_price / point.below + point.upper_price / point.above
         room = np.where(residual > 0, point.below, point.above)
         unsettled = float((np.abs(residual) * np.minimum(np.abs(residual) / resistance, room)).sum())  # Its gap.
+        del room
         products = gap_and_barrier(point)[0]
 
         def damp(move: Floats, length: float) -> float:

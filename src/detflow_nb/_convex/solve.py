@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from detflow_nb._convex import terms
+from detflow_nb._convex.cost import Cost
 from detflow_nb._convex.descent import ConvexDescent
 from detflow_nb._convex.duality import minimiser
 from detflow_nb._convex.judge import Judge, Outcome, Verdict
@@ -22,7 +23,6 @@ from detflow_nb._model.monitor import Callback, Monitor
 from detflow_nb._model.options import ChainOptions
 from detflow_nb._model.validation import arc_ends, finite_vector, is_infinite, number_vector, real, refuse
 from detflow_nb._watch import watched
-from detflow_nb.costs import Cost
 
 _METHODS = ("auto", "ipm", "chain")
 _MOST_ATTEMPTS = 12

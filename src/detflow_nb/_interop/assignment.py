@@ -6,9 +6,9 @@ import numpy as np
 
 from detflow_nb._flows import min_cost_flow
 from detflow_nb._interop.bipartite import allowed_pairs, is_beyond_int64, listed
-from detflow_nb._interop.matrices import Entries
 from detflow_nb._model.arrays import Array, Ints
 from detflow_nb._model.errors import InfeasibleError
+from detflow_nb._model.matrices import Entries
 from detflow_nb._model.monitor import Callback
 
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from detflow_nb._interop.matrices import Entries, entries_of
 from detflow_nb._model.arrays import EXACT_LIMIT, INF, Array, Ints
+from detflow_nb._model.matrices import Entries, entries_of
 from detflow_nb._model.validation import is_infinite
 
 

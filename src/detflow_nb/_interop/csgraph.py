@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from detflow_nb._flows import solve
-from detflow_nb._interop.matrices import entries_of, is_sparse, like
 from detflow_nb._model.errors import InputError, UnboundedError
+from detflow_nb._model.matrices import entries_of, is_sparse, like
 from detflow_nb._model.problems import MaxFlowProblem
 
 _SCIPY_METHODS = ("dinic", "edmonds_karp")

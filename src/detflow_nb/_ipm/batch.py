@@ -48,18 +48,12 @@ class BatchStepper:
         self._size, self._point, self._workers = len(tail), point, Workers(len(tail))
         self._solver = LaplacianSolver(tail, head, node_count, part_ends, self._workers, monitor)
         self._points = [Point(*arrays) for arrays in self._workers.halves(point)]
-        self._is_curved = is_curved
-        self.make_room()
+        self._step = newton.Step._make((*np.empty((4, len(tail))), *np.empty((2, len(tail) * is_curved))))
+        self._steps = [newton.Step(*arrays) for arrays in self._workers.halves(self._step)]
         self._tails, self._heads = zip(*self._workers.halves((tail.view(np.uint32), head.view(np.uint32))), strict=True)
         self._loads = list(np.zeros((self._workers.parts, node_count)))
         self._noise = _NOISE * float((point.below + point.above).max())
         self._slack, self._change = np.ones(node_count), np.zeros(node_count)
-
-    def make_room(self) -> None:
-        """Swap the step's arrays for untouched ones, which take no memory until the next step."""
-        sizes = [self._size] * 4 + [self._size * self._is_curved] * 2
-        self._step = newton.Step._make(np.empty(size) for size in sizes)
-        self._steps = [newton.Step(*arrays) for arrays in self._workers.halves(self._step)]
 
     def step(self, gap: float, barrier: float, node_potential: Floats) -> tuple[float, float] | None:
         """Take a step and return the new gap and barrier, or change nothing if none would lower Φ."""

@@ -10,7 +10,7 @@ from detflow_nb._graph.potentials import with_canonical_potential
 from detflow_nb._ipm import lower_bound
 from detflow_nb._ipm.batch import BatchStepper
 from detflow_nb._ipm.descent import Descent
-from detflow_nb._ipm.finish import round_point, to_vertex
+from detflow_nb._ipm.finish import round_point, round_potentials, to_vertex
 from detflow_nb._ipm.point import Point, Potentials, carry, gap_and_barrier, midpoint, price, reprice
 from detflow_nb._ipm.start import lift, restore
 from detflow_nb._ipm.watch import EpochWatch
@@ -47,9 +47,10 @@ class _LinearDescent(Descent[Solution]):
     def _answer(self) -> Solution | None:
         if self._gap > _ROUNDING_GAP * self._size:
             return None
-        if "_batch" in vars(self):
-            self._batch.make_room()
-        solution = round_point(self._network, self._point, self._potentials, self._monitor)
+        solution = None
+        if rounded := round_potentials(self._network, self._point, self._potentials):
+            vars(self).pop("_batch", None)  # Rounding needs the memory, and will probably succeed.
+            solution = round_point(self._network, self._point, *rounded, self._monitor)
         if solution is None and self._gap < _HOPELESS_GAP:
             raise ConvergenceError("rounding error has broken the flow's balance; another method may succeed")
         return solution

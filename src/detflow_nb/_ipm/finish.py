@@ -17,17 +17,20 @@ from detflow_nb._model.monitor import Monitor
 _THRESHOLDS = 4096
 
 
-def round_point(network: Network, point: Point, potentials: Potentials, monitor: Monitor) -> Solution | None:
-    """The optimum, or None if the point is not yet close enough."""
-    tail, head, cost, capacity, supply = network
+def round_potentials(network: Network, point: Point, potentials: Potentials) -> tuple[Ints, Array] | None:
+    """Integer potentials and the signs of their reduced costs, or None if some flow is far from where they want it."""
     carry(potentials)
     level = np.rint(potentials.fraction * _THRESHOLDS).astype(np.int64)
     change = np.zeros(_THRESHOLDS + 1)
     _sweep(network, point, potentials.whole, level, change)
     potential = potentials.whole + (level > np.cumsum(change[:-1]).argmin())
-    side = np.empty(len(tail), np.int8)
-    if not _take_sides(network, point, potential, side):
-        return None
+    side = np.empty(len(network.tail), np.int8)
+    return (potential, side) if _take_sides(network, point, potential, side) else None
+
+
+def round_point(network: Network, point: Point, potential: Ints, side: Array, monitor: Monitor) -> Solution | None:
+    """The optimum, or None if the point is not yet close enough."""
+    tail, head, cost, capacity, supply = network
     flow, tight = capacity * (side < 0), np.flatnonzero(side == 0)
     # Measure from the nearer bound, where the slack is the more precise.
     is_low = (point.below <= point.above)[tight]

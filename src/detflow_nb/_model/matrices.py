@@ -45,6 +45,13 @@ def entries_of(name: str, matrix: Any) -> Entries:
     return Entries(name, (rows, columns), row, column, array.ravel())
 
 
+def real_entries(name: str, matrix: Any, absent: float) -> Entries:
+    """The entries that are not `absent`, as floats."""
+    entries = entries_of(name, matrix)
+    present = entries.only(entries.values != absent)
+    return present._replace(values=present.values.astype(np.float64, copy=False))
+
+
 def like(given: Any, entries: Entries) -> Any:
     """The entries as a dense array, a CSR array or a CSR matrix, according to what was given."""
     if not is_sparse(given):
