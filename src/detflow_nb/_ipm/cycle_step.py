@@ -1,7 +1,7 @@
 """Single min-ratio cycle steps, at O(log m) amortised for each tree path and each detected arc.
 
 Within an epoch the weight w on the cost is fixed, and steps lower w cᵀf - Σ (log p + log q). By the concavity of the
-logarithm, Φ then falls by at least as much. With h = 1/p² + 1/q² summed over a cycle to H, and s its least room
+logarithm, Φ falls at least as far over the epoch. With h = 1/p² + 1/q² summed to H over a cycle, and s its least room
 ahead, the slope after a step δ is at most g + H δ / (1 - δ/s), and the step goes to where that is zero.
 """
 
