@@ -31,7 +31,7 @@ class Method(NamedTuple):
 
 # Every test that takes the `method` fixture runs once for each of these.
 METHODS = [
-    Method("ipm", 0.6),
+    Method("ipm", 0.4),
     Method("chain", 0.03, 10_000, 130),
     Method("simplex"),
     Method("push_relabel", 0.5),

@@ -117,10 +117,14 @@ def test_batch_steps_lower_the_potential_and_need_no_help(shape):
     assert (np.diff(result.trace.potential) < 0).all()
 
 
-def test_spent_games_are_counted_and_still_lead_to_the_optimum():
+def test_spent_games_are_counted_and_still_lead_to_the_optimum(monkeypatch):
+    kappas, take_steps = set(), epochs.take_steps
+    monkeypatch.setattr(epochs, "take_steps", lambda *given: kappas.add(given[2].kappa) or take_steps(*given))
+    monkeypatch.setattr(descent, "_WORTHWHILE", 0)  # No game is left unfinished.
+    monkeypatch.setattr(descent, "_ALLOWANCES", (1.5,))  # The lower bound rises only for a very central flow.
     options = df.ChainOptions(depth=1, reduction=2, kappa=1.0, pass_limit=2)
     stats = assert_solves(SHAPES["grid"](400, 0), "chain", options=options).stats
-    assert stats.spent_games > 0 and stats.shifts[0] >= 4 * stats.spent_games
+    assert min(kappas) < 1 and stats.spent_games > 0 and stats.shifts[0] >= 4 * stats.spent_games
     assert stats.shifts[1] <= (stats.rebuilds[0] + 1) * 5 * 4 + stats.rebuilds[1] * 4
 
 

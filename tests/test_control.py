@@ -51,7 +51,7 @@ def test_watching_does_not_change_the_answer(method, problem):
     assert fractions == sorted(fractions)
     assert steps == sorted(steps)
     assert 0 <= fractions[0] <= fractions[-1] == 1
-    assert {report.method for report in reports} == {method.name}
+    assert {report.method for report in reports} == {watched.stats.method}
 
 
 @pytest.mark.parametrize("error", [LookupError, OverflowError])

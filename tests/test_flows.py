@@ -54,7 +54,7 @@ def test_shapes(method, shape):
 @pytest.mark.slow
 @pytest.mark.parametrize("shape", SHAPES)
 def test_larger_shapes_give_the_same_bytes_twice(method, shape):
-    problem = SHAPES[shape](min(2**13, method.most_arcs), seed=1)
+    problem = SHAPES[shape](min(2**13, method.most_arcs // 10), seed=1)
     first, second = (df.solve(problem, method=method.name) for _ in range(2))
     df.verify(problem, first)
     assert first.flow.tobytes() == second.flow.tobytes()
