@@ -8,7 +8,7 @@ from detflow_nb._exact import integers
 from detflow_nb._exact.flow_scaling import scaled_max_flow
 from detflow_nb._exact.scaling import Engine, bit_length, solve_scaled
 from detflow_nb._graph.network import Network, Solution
-from detflow_nb._graph.shape import hops_to_half
+from detflow_nb._graph.shape import ball_radii
 from detflow_nb._model.arrays import Array, Mask
 from detflow_nb._model.errors import InputError
 from detflow_nb._model.instances import MaxFlowInstance, MinCostInstance
@@ -44,8 +44,8 @@ def _large_sparse_method(problem: MinCostInstance) -> str:
     node_count = len(problem.supply)
     if problem.is_float or max(bit_length(problem.cost), bit_length(problem.supply)) > _ONE_PHASE_BITS:
         return "simplex"  # It alone takes 58-bit numbers in one phase.
-    hops = hops_to_half(node_count, problem.tail.astype(np.int32), problem.head.astype(np.int32))
-    if hops <= node_count.bit_length() // 2:
+    hops, most_hops = ball_radii(node_count, problem.tail.astype(np.int32), problem.head.astype(np.int32))
+    if hops <= node_count.bit_length() // 2 and most_hops <= 2 * node_count.bit_length():
         return "push_relabel"
     is_planar_like = math.sqrt(node_count) / 4 <= hops <= 4 * math.sqrt(node_count)
     return "ipm" if is_planar_like and len(problem.tail) >= _INTERIOR_ARCS else "simplex"
