@@ -14,7 +14,7 @@ from detflow_nb._model.errors import InputError, UnboundedError
 from detflow_nb._model.instances import MaxFlowInstance, max_flow_instance, min_cost_instance, rounding_level
 from detflow_nb._model.monitor import Callback, Monitor
 from detflow_nb._model.options import ChainOptions
-from detflow_nb._model.problems import MaxFlowProblem, MinCostProblem, Problem
+from detflow_nb._model.problems import MaxFlowProblem, MinCostProblem, Problem, check_problem
 from detflow_nb._model.results import MaxFlowResult, MinCostResult, Result
 from detflow_nb._proofs.exact import check_max_flow
 from detflow_nb._proofs.failures import check_unbounded
@@ -105,8 +105,7 @@ def solve(
     trace: bool = False,
 ) -> Result:
     """Solve a problem of either kind, such as one from `read_dimacs`."""
-    if not isinstance(problem, MinCostProblem | MaxFlowProblem):
-        raise InputError(f"problem must be a MinCostProblem or a MaxFlowProblem, not {type(problem).__name__}")
+    check_problem(problem)
     with watched(check_method(method), time_limit, progress, options, trace) as monitor:
         if isinstance(problem, MinCostProblem):
             return _min_cost(problem, warm_start, monitor)

@@ -15,6 +15,7 @@ from detflow_nb._model.instances import MaxFlowInstance, MinCostInstance
 from detflow_nb._model.monitor import Monitor
 
 METHODS = ("auto", "ipm", "chain", "simplex", "push_relabel", "pseudoflow")
+_CONVEX_METHODS = ("auto", "ipm", "chain")
 
 # The rule of "auto". docs/methods.md has the measurements behind these.
 _SIMPLEX_ARCS = 400_000
@@ -23,10 +24,14 @@ _DENSE = 32
 _ONE_PHASE_BITS = 26
 
 
-def check_method(method: str) -> str:
-    if not isinstance(method, str) or method not in METHODS:
-        raise InputError(f"method is {method!r}, but it must be one of {', '.join(METHODS)}")
+def check_method(method: str, choices: tuple[str, ...] = METHODS) -> str:
+    if not isinstance(method, str) or method not in choices:
+        raise InputError(f"method is {method!r}, but it must be one of {', '.join(choices)}")
     return method
+
+
+def convex_method(method: str) -> str:
+    return "ipm" if check_method(method, _CONVEX_METHODS) == "auto" else method
 
 
 def min_cost_method(method: str, problem: MinCostInstance, is_warm: bool) -> str:

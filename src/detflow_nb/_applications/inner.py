@@ -8,24 +8,20 @@ from numpy.typing import ArrayLike
 from detflow_nb._convex.result import ConvexResult
 from detflow_nb._convex.solve import convex_flow
 from detflow_nb._flows import min_cost_flow
+from detflow_nb._methods import convex_method
 from detflow_nb._model.arrays import Array, Floats, Ints
-from detflow_nb._model.errors import InputError
 from detflow_nb._model.monitor import Callback, Monitor
 from detflow_nb._model.results import Progress
 from detflow_nb._model.validation import real
 from detflow_nb._watch import watched
 from detflow_nb.costs import Cost
 
-_METHODS = ("auto", "ipm", "chain")
-
 
 def watched_solve(
     tol: float, method: str, time_limit: float | None, progress: Callback | bool | None
 ) -> contextlib.AbstractContextManager[Monitor]:
     real("tol", tol, 0.0, 1.0, strict=True)
-    if not isinstance(method, str) or method not in _METHODS:
-        raise InputError(f"method is {method!r}, but it must be one of {', '.join(_METHODS)}")
-    return watched("ipm" if method == "auto" else method, time_limit, progress, None, False)
+    return watched(convex_method(method), time_limit, progress, None, False)
 
 
 def inner_flow(

@@ -12,7 +12,6 @@ from detflow_nb._chain.tree_chain import TreeChain
 from detflow_nb._graph.link_cut import BEHIND, BUDGET, GRADIENT, LENGTH
 from detflow_nb._graph.paths import grown
 from detflow_nb._model.arrays import Floats, Ids, Ints
-from detflow_nb._model.errors import InputError
 from detflow_nb._model.graphs import (
     checked_edge,
     checked_edge_ids,
@@ -22,7 +21,7 @@ from detflow_nb._model.graphs import (
     checked_lengths,
 )
 from detflow_nb._model.monitor import safe_interrupts
-from detflow_nb._model.options import ChainOptions
+from detflow_nb._model.options import ChainOptions, checked_options
 from detflow_nb._model.validation import integer, real
 
 
@@ -49,9 +48,7 @@ class DynamicMinRatioCycle:
     ) -> None:
         node_count, tails, heads = checked_edges(tail, head, integer("n", n))
         gradients, lengths = checked_gradients(gradient, len(tails)), checked_lengths(length, len(tails))
-        if options is not None and not isinstance(options, ChainOptions):
-            raise InputError(f"options must be a ChainOptions, not {type(options).__name__}")
-        options = options or ChainOptions()
+        options = checked_options(options)
         self._epsilon, self._kappa = real("epsilon", epsilon, 1e-100, 1e100), options.kappa
         self._depth, self._store = (
             options._depth_for(node_count),

@@ -12,7 +12,7 @@ from detflow_nb._graph.adjacency import Adjacency, build_adjacency
 from detflow_nb._graph.network import Network, outflow
 from detflow_nb._graph.traversal import UNREACHED, search
 from detflow_nb._jit import inner, kernel
-from detflow_nb._model.arrays import EXACT_LIMIT, Ids, Ints, Mask
+from detflow_nb._model.arrays import EXACT_LIMIT, Ids, Ints, Mask, largest_magnitude
 from detflow_nb._model.options import Hint
 
 _LONG_CHAIN = 1000
@@ -21,7 +21,7 @@ _LONG_CHAIN = 1000
 def first_basis(network: Network, hint: Hint | None, tree: Tree) -> Mask:
     """Fill the tree, with node v numbered v + 1 and with arc numbers for slots. Returns which other arcs are full."""
     tail, head, cost, capacity, supply = network
-    node_count, largest = len(supply), max(int(cost.max(initial=0)), -int(cost.min(initial=0)))
+    node_count, largest = len(supply), largest_magnitude(cost)
     span = node_count * largest
     if hint is not None and (
         (len(hint.is_full), len(hint.potential)) != (len(tail), node_count)

@@ -15,7 +15,7 @@ from detflow_nb._convex.lifted import Lifted
 from detflow_nb._convex.pieces import ConvexProblem, check_convex, cut_into_pieces
 from detflow_nb._convex.result import ConvexResult
 from detflow_nb._exact.floats import float_min_cost
-from detflow_nb._methods import solve_network
+from detflow_nb._methods import convex_method, solve_network
 from detflow_nb._model.arrays import Floats, Ints
 from detflow_nb._model.errors import ConvergenceError, InputError, UnboundedError
 from detflow_nb._model.instances import MinCostInstance, rounding_level
@@ -24,7 +24,6 @@ from detflow_nb._model.options import ChainOptions
 from detflow_nb._model.validation import arc_ends, finite_vector, is_infinite, number_vector, real, refuse
 from detflow_nb._watch import watched
 
-_METHODS = ("auto", "ipm", "chain")
 _MOST_ATTEMPTS = 12
 _BOX_GROWTH = 2.0**10
 _PENALTY_GROWTH = 2.0**20
@@ -53,11 +52,10 @@ def convex_flow(
 
     Raises `ConvergenceError` if `tol` cannot be reached, and otherwise the errors of `min_cost_flow`.
     """
-    if not isinstance(method, str) or method not in _METHODS:
-        raise InputError(f"method is {method!r}, but it must be one of {', '.join(_METHODS)}")
+    method = convex_method(method)
     tol, level = real("tol", tol, 0.0, 1.0, strict=True), rounding_level(supply, capacity, lower)
     problem = _checked(tail, head, cost, capacity, supply, lower, level)
-    with watched("ipm" if method == "auto" else method, time_limit, progress, options, trace) as monitor:
+    with watched(method, time_limit, progress, options, trace) as monitor:
         with np.errstate(all="ignore"):  # Overflow in a steep cost only shortens a step.
             _, flow, objective, potential, gap = _solve(problem, tol, level, monitor)
         return ConvexResult(flow, objective, potential, gap, monitor.finish(), monitor.trace())

@@ -11,7 +11,7 @@ import numpy as np
 from detflow_nb._graph.adjacency import build_adjacency
 from detflow_nb._graph.network import Network, Solution, open_darts, outflow
 from detflow_nb._graph.traversal import START, UNREACHED, search
-from detflow_nb._model.arrays import EXACT_LIMIT, INF, Array, Ids, Ints, Mask
+from detflow_nb._model.arrays import EXACT_LIMIT, INF, Array, Ids, Ints, Mask, largest_magnitude
 from detflow_nb._model.errors import InputError, UnboundedError
 from detflow_nb._model.instances import MaxFlowInstance, MinCostInstance, infinity
 
@@ -33,7 +33,7 @@ def exact_sum(values: Array) -> int:
 def check_limits(problem: MinCostInstance) -> None:
     """Refuse integer data whose flows or potentials might not fit in int64."""
     cost, supply = problem.cost, problem.supply
-    largest = max(int(cost.max(initial=0)), -int(cost.min(initial=0)))
+    largest = largest_magnitude(cost)
     if largest * len(supply) >= EXACT_LIMIT:
         arc = int(np.abs(cost).argmax())
         raise InputError(

@@ -12,7 +12,7 @@ import numpy as np
 
 from detflow_nb._graph.network import Network, Solution, outflow
 from detflow_nb._graph.potentials import with_canonical_potential
-from detflow_nb._model.arrays import Array
+from detflow_nb._model.arrays import Array, largest_magnitude
 from detflow_nb._model.monitor import Monitor
 
 
@@ -120,4 +120,4 @@ def _leading(values: Array, shift: int) -> Array:
 
 
 def bit_length(values: Array) -> int:
-    return max(int(values.max(initial=0)), -int(values.min(initial=0))).bit_length()
+    return largest_magnitude(values).bit_length()

@@ -18,3 +18,8 @@ INF = 2**63 - 1
 EXACT_LIMIT = 2**62
 #: The most nodes, and the most arcs. Both ends of every arc and of n artificial arcs then have int32 numbers.
 MAX_SIZE = 2**28
+
+
+def largest_magnitude(values: Array) -> int:
+    """max |value| of an integer array, with no copy and no overflow."""
+    return max(int(values.max(initial=0)), -int(values.min(initial=0)))

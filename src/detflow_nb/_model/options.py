@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from detflow_nb._model.arrays import Floats, Mask
+from detflow_nb._model.errors import InputError
 from detflow_nb._model.validation import integer, real
 
 
@@ -45,3 +46,12 @@ class ChainOptions:
 
     def _branches_for(self, node_count: int) -> int:
         return min(self.reduction, max(node_count, 2))
+
+
+def checked_options(options: ChainOptions | None) -> ChainOptions:
+    if options is not None and not isinstance(options, ChainOptions):
+        raise InputError(f"options must be a ChainOptions, not {type(options).__name__}")
+    return options or _DEFAULTS
+
+
+_DEFAULTS = ChainOptions()

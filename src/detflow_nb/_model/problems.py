@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from detflow_nb._model.errors import InputError
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class MinCostProblem:
@@ -38,3 +40,8 @@ class MaxFlowProblem:
 
 
 Problem = MinCostProblem | MaxFlowProblem
+
+
+def check_problem(problem: object) -> None:
+    if not isinstance(problem, MinCostProblem | MaxFlowProblem):
+        raise InputError(f"problem must be a MinCostProblem or a MaxFlowProblem, not {type(problem).__name__}")

@@ -16,7 +16,7 @@ from detflow_nb._model.instances import (
     rounding_level,
 )
 from detflow_nb._model.monitor import safe_interrupts
-from detflow_nb._model.problems import MaxFlowProblem, MinCostProblem, Problem
+from detflow_nb._model.problems import MaxFlowProblem, Problem, check_problem
 from detflow_nb._model.results import MaxFlowResult, MinCostResult, Result
 from detflow_nb._model.validation import finite_vector, real
 from detflow_nb._proofs import approximate, exact
@@ -38,8 +38,7 @@ def verify(
     The cycle of an `UnboundedError` proves that no flow is cheapest: the problem is unbounded if it is feasible.
     It does not prove feasibility, though `solve` establishes that too before it raises the error.
     """
-    if not isinstance(problem, MinCostProblem | MaxFlowProblem):
-        raise InputError(f"problem must be a MinCostProblem or a MaxFlowProblem, not {type(problem).__name__}")
+    check_problem(problem)
     tolerance = real("tolerance", tolerance)
     with safe_interrupts(), np.errstate(over="ignore", under="ignore", invalid="ignore"):
         if isinstance(problem, MaxFlowProblem):
