@@ -1,5 +1,6 @@
 """The entry points: validate, solve, certify."""
 
+from functools import partial
 from typing import overload
 
 from numpy.typing import ArrayLike
@@ -12,13 +13,13 @@ from detflow_nb._methods import check_method, max_flow_method, min_cost_method, 
 from detflow_nb._model.arrays import Array, Mask
 from detflow_nb._model.errors import InputError, UnboundedError
 from detflow_nb._model.instances import MaxFlowInstance, max_flow_instance, min_cost_instance, rounding_level
-from detflow_nb._model.monitor import Callback, Monitor
-from detflow_nb._model.options import ChainOptions
+from detflow_nb._model.options import ChainOptions, Settings, checked_options
 from detflow_nb._model.problems import MaxFlowProblem, MinCostProblem, Problem, check_problem
 from detflow_nb._model.results import MaxFlowResult, MinCostResult, Result
 from detflow_nb._proofs.exact import check_max_flow
 from detflow_nb._proofs.failures import check_unbounded
-from detflow_nb._watch import watched
+from detflow_nb._runtime.monitor import Callback, Monitor
+from detflow_nb._runtime.watch import watched
 
 
 def min_cost_flow(
@@ -106,27 +107,31 @@ def solve(
 ) -> Result:
     """Solve a problem of either kind, such as one from `read_dimacs`."""
     check_problem(problem)
-    with watched(check_method(method), time_limit, progress, options, trace) as monitor:
+    settings = Settings(check_method(method), checked_options(options))
+    with watched(method, time_limit, progress, trace) as monitor:
         if isinstance(problem, MinCostProblem):
-            return _min_cost(problem, warm_start, monitor)
+            return _min_cost(problem, warm_start, settings, monitor)
         if warm_start is not None:
             raise InputError("warm_start is for minimum-cost problems only")
-        return _max_flow(max_flow_instance(problem), monitor)
+        return _max_flow(max_flow_instance(problem), settings, monitor)
 
 
-def _min_cost(given: MinCostProblem, earlier: MinCostResult | None, monitor: Monitor) -> MinCostResult:
+def _min_cost(
+    given: MinCostProblem, earlier: MinCostResult | None, settings: Settings, monitor: Monitor
+) -> MinCostResult:
     problem = min_cost_instance(given)
     graph = fingerprint(problem.tail, problem.head, len(problem.supply))
     if earlier is not None:
-        monitor.hint = hint_from(earlier, problem, graph)
-    monitor.method = min_cost_method(monitor.method, problem, earlier is not None)
+        settings = settings._replace(hint=hint_from(earlier, problem, graph))
+    monitor.method = min_cost_method(settings.method, problem, earlier is not None)
+    solver = partial(solve_network, settings=settings._replace(method=monitor.method), monitor=monitor)
     monitor.check()
     if problem.is_float:
         level = rounding_level(given.supply, given.capacity, given.lower)
-        flow, cost, potential, error = float_min_cost(problem, lambda network: solve_network(network, monitor), level)
+        flow, cost, potential, error = float_min_cost(problem, solver, level)
         return MinCostResult(flow, cost, potential, monitor.finish(), error, monitor.trace(), graph)
     integers.check_limits(problem)
-    outcome = certified_min_cost(problem, lambda network: solve_network(network, monitor))
+    outcome = certified_min_cost(problem, solver)
     if outcome.stranded is not None:
         raise infeasible(problem, outcome.stranded)
     if outcome.error is not None:
@@ -135,17 +140,17 @@ def _min_cost(given: MinCostProblem, earlier: MinCostResult | None, monitor: Mon
     return MinCostResult(flow, outcome.cost, potential, monitor.finish(), 0.0, monitor.trace(), graph)
 
 
-def _max_flow(problem: MaxFlowInstance, monitor: Monitor) -> MaxFlowResult:
+def _max_flow(problem: MaxFlowInstance, settings: Settings, monitor: Monitor) -> MaxFlowResult:
     def certified(whole: MaxFlowInstance) -> tuple[Array, int, Mask]:
         try:
-            flow, side = solve_max_flow(whole, monitor)
+            flow, side = solve_max_flow(whole, settings._replace(method=monitor.method), monitor)
         except UnboundedError as error:
             check_unbounded(problem, error.arcs)
             raise
         return flow, check_max_flow(whole, flow, side), side
 
     monitor.check()
-    monitor.method = max_flow_method(monitor.method)
+    monitor.method = max_flow_method(settings.method)
     if problem.capacity.dtype.kind == "f":
         flow, value, side, error = float_max_flow(problem, certified)
         return MaxFlowResult(flow, value, side, monitor.finish(), error, monitor.trace())

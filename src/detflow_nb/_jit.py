@@ -1,32 +1,25 @@
-"""The decorators that make a function a compiled, cached kernel.
+"""The decorators that make a function a compiled, cached kernel."""
 
-Numba keys its cache on the kernel's own file, so a change to a callee in another file would leave stale
-machine code behind. Here the key covers the file and every file of this package that it imports.
-"""
-
-import contextlib
-import functools
-import hashlib
 import inspect
-import re
-import sys
 from collections.abc import Callable
-from pathlib import Path
+from functools import cached_property
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
-from numba.core.dispatcher import Dispatcher
+from numba.core.registry import CPUDispatcher
+
+from detflow_nb._runtime.boxing import Compiler
+from detflow_nb._runtime.cache import KernelCache
+from detflow_nb._runtime.compiling import compilation, let_signals_in
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_PACKAGE = Path(__file__).parent
-_IMPORT = re.compile(rb"^from detflow_nb\.([\w.]+) import", re.MULTILINE)
+_SETTINGS = {"nopython": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def kernel(function: Function) -> Function:
     """Compile on first call, release the GIL, and keep the machine code on disk."""
-    return _compile(function)
+    return _compiled(function, _nrt=True)  # If unset, a callee inherits the setting of its first caller.
 
 
 def inner(function: Function) -> Function:
@@ -34,70 +27,51 @@ def inner(function: Function) -> Function:
 
     It skips reference counting, which otherwise costs two atomic operations for each array at each call.
     """
-    return _compile(function, _nrt=False)
+    return _compiled(function, _nrt=False)
 
 
 def inlined(function: Function) -> Function:
     """An `inner` kernel that is copied into each caller. A real call would copy every field of every array passed."""
-    return _compile(function, _nrt=False, forceinline=True)
+    return _compiled(function, _nrt=False, forceinline=True)
 
 
-def _compile(function: Function, **options: bool) -> Function:
-    options.setdefault("_nrt", True)  # Otherwise a callee inherits the setting of its first caller.
-    settings: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, **options}
-    dispatcher: Any = numba.njit(**settings)(function)
-    if isinstance(dispatcher, Dispatcher):  # It is the plain function under NUMBA_DISABLE_JIT.
-        _widen_integer_arguments(dispatcher)
-    # With no writable cache folder the kernel still runs: it is compiled in each process.
-    with contextlib.suppress(RuntimeError, AttributeError, OSError):
-        stamp = _source_stamp(Path(function.__code__.co_filename))
-        dispatcher.enable_caching()
-        dispatcher._cache._cache_file._source_stamp = stamp
-    return cast(Function, dispatcher)
+def _compiled(function: Function, **options: Any) -> Function:
+    if numba.config.DISABLE_JIT:
+        raise ImportError("detflow_nb needs Numba's compiler for its 64-bit arithmetic: unset NUMBA_DISABLE_JIT")
+    return cast(Function, _Kernel(function, _SETTINGS | options))
 
 
-def _widen_integer_arguments(dispatcher: Any) -> None:
-    """Make a parameter annotated `int` mean int64 in calls from other kernels.
+class _Cached(CPUDispatcher):
+    def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
+        super().__init__(function, targetoptions=options, pipeline_class=Compiler)
+        self._cache = KernelCache(self)
 
-    Numba would otherwise compile the callee again for each mix of int32, int64 and literal arguments.
-    """
-    resolve = dispatcher.get_call_template
-    is_int = [parameter.annotation is int for parameter in inspect.signature(dispatcher.py_func).parameters.values()]
 
-    def resolve_widened(arguments: tuple[Any, ...], keywords: dict[str, Any]) -> Any:
+class _Callee(_Cached):
+    """A kernel as other kernels call it. It has no wrapper for Python, which is often the larger part to compile."""
+
+    def get_call_template(self, arguments: tuple[Any, ...], keywords: dict[str, Any]) -> Any:
+        """A parameter annotated `int` is int64. Otherwise each mix of int32, int64 and literals is compiled anew."""
+        let_signals_in()
+        parameters = inspect.signature(self.py_func).parameters.values()
         widened = (
-            numba.int64 if wide else numba.types.unliteral(given)
-            for given, wide in zip(arguments, is_int, strict=False)
+            numba.int64 if parameter.annotation is int else numba.types.unliteral(given)
+            for given, parameter in zip(arguments, parameters, strict=False)
         )
-        return resolve(tuple(widened), keywords)
-
-    dispatcher.get_call_template = resolve_widened
+        return super().get_call_template(tuple(widened), keywords)
 
 
-class _CompileNotice(event.Listener):
-    """Tells a person at a terminal, once, why the first call is slow."""
+class _Kernel(_Cached):
+    """A kernel as Python calls it."""
 
-    shown = False
+    @property
+    def _numba_type_(self) -> Any:
+        return numba.types.Dispatcher(self._callee)
 
-    def on_start(self, compilation: event.Event) -> None:
-        if not self.shown and compilation.data["dispatcher"].py_func.__module__.startswith(_PACKAGE.name):
-            self.shown = True
-            if sys.stderr is not None and sys.stderr.isatty():
-                print("detflow: compiling kernels on first use; later runs load them from disk", file=sys.stderr)
+    @cached_property
+    def _callee(self) -> _Callee:
+        return _Callee(self.py_func, self.targetoptions | {"no_cpython_wrapper": True})
 
-    def on_end(self, compilation: event.Event) -> None:
-        """The notice needs no ending."""
-
-
-event.register("numba:compile", _CompileNotice())
-
-
-@functools.cache
-def _source_stamp(path: Path) -> str:
-    source = path.read_bytes()
-    digest = hashlib.sha256(source + (b"checked" if numba.config.BOUNDSCHECK else b""))  # type: ignore[attr-defined]
-    for name in _IMPORT.findall(source):
-        imported = _PACKAGE.joinpath(*name.decode().split(".")).with_suffix(".py")
-        if imported.exists() and imported.parent.name != "_model":  # The model holds no compiled code.
-            digest.update(_source_stamp(imported).encode())
-    return digest.hexdigest()
+    def _compile_for_args(self, *arguments: Any, **keywords: Any) -> Any:
+        with compilation():
+            return super()._compile_for_args(*arguments, **keywords)

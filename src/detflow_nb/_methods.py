@@ -12,7 +12,8 @@ from detflow_nb._graph.shape import ball_radii
 from detflow_nb._model.arrays import Array, Mask
 from detflow_nb._model.errors import InputError
 from detflow_nb._model.instances import MaxFlowInstance, MinCostInstance
-from detflow_nb._model.monitor import Monitor
+from detflow_nb._model.options import Settings
+from detflow_nb._runtime.monitor import Monitor
 
 METHODS = ("auto", "ipm", "chain", "simplex", "push_relabel", "pseudoflow")
 _CONVEX_METHODS = ("auto", "ipm", "chain")
@@ -60,25 +61,25 @@ def max_flow_method(method: str) -> str:
     return "pseudoflow" if method == "auto" else method
 
 
-def solve_network(network: Network, monitor: Monitor) -> Solution:
-    return solve_scaled(network, _engine(network, monitor.method), monitor)
+def solve_network(network: Network, settings: Settings, monitor: Monitor) -> Solution:
+    return solve_scaled(network, _engine(network, settings), monitor)
 
 
-def _engine(network: Network, method: str) -> Engine:
-    if method == "simplex":
+def _engine(network: Network, settings: Settings) -> Engine:
+    if settings.method == "simplex":
         from detflow_nb._classic.simplex import engine
-    elif method == "push_relabel":
+    elif settings.method == "push_relabel":
         from detflow_nb._classic.cost_scaling import engine
     else:
         from detflow_nb._ipm.driver import engine
-    return engine(network)
+    return engine(network, settings)
 
 
-def solve_max_flow(problem: MaxFlowInstance, monitor: Monitor) -> tuple[Array, Mask]:
-    if monitor.method == "push_relabel":
+def solve_max_flow(problem: MaxFlowInstance, settings: Settings, monitor: Monitor) -> tuple[Array, Mask]:
+    if settings.method == "push_relabel":
         from detflow_nb._classic.push_relabel import maximum_flow
-    elif monitor.method == "pseudoflow":
+    elif settings.method == "pseudoflow":
         from detflow_nb._classic.pseudoflow import maximum_flow
     else:
-        return integers.solve_max_flow(problem, lambda network: solve_network(network, monitor))
+        return integers.solve_max_flow(problem, lambda network: solve_network(network, settings, monitor))
     return scaled_max_flow(problem, lambda part: maximum_flow(part, monitor))

@@ -11,8 +11,8 @@ from detflow_nb._applications.projection import project
 from detflow_nb._applications.results import TransportResult
 from detflow_nb._applications.units import check_range
 from detflow_nb._model.matrices import like, real_entries
-from detflow_nb._model.monitor import Callback
 from detflow_nb._model.validation import real
+from detflow_nb._runtime.monitor import Callback
 
 
 def entropic_transport(

@@ -10,10 +10,10 @@ from detflow_nb._convex.solve import convex_flow
 from detflow_nb._flows import min_cost_flow
 from detflow_nb._methods import convex_method
 from detflow_nb._model.arrays import Array, Floats, Ints
-from detflow_nb._model.monitor import Callback, Monitor
 from detflow_nb._model.results import Progress
 from detflow_nb._model.validation import real
-from detflow_nb._watch import watched
+from detflow_nb._runtime.monitor import Callback, Monitor
+from detflow_nb._runtime.watch import watched
 from detflow_nb.costs import Cost
 
 
@@ -21,7 +21,7 @@ def watched_solve(
     tol: float, method: str, time_limit: float | None, progress: Callback | bool | None
 ) -> contextlib.AbstractContextManager[Monitor]:
     real("tol", tol, 0.0, 1.0, strict=True)
-    return watched(convex_method(method), time_limit, progress, None, False)
+    return watched(convex_method(method), time_limit, progress)
 
 
 def inner_flow(

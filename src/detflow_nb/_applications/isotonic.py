@@ -18,8 +18,8 @@ from detflow_nb._applications.units import check_range, times_power, unit_of
 from detflow_nb._jit import kernel
 from detflow_nb._model.arrays import Floats, Mask
 from detflow_nb._model.errors import ConvergenceError
-from detflow_nb._model.monitor import Callback, Monitor
 from detflow_nb._model.validation import arc_ends, finite_vector, positive_vector, real
+from detflow_nb._runtime.monitor import Callback, Monitor
 from detflow_nb.costs import Cost, Custom, Linear, Power
 
 # An arc counts as tied where its flow is this many times its slack.

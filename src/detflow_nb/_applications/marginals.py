@@ -17,8 +17,8 @@ from detflow_nb._model.arrays import Array, Floats, Ids, Ints, Mask
 from detflow_nb._model.errors import InfeasibleError, InputError
 from detflow_nb._model.instances import rounding_level
 from detflow_nb._model.matrices import Entries
-from detflow_nb._model.monitor import Monitor
 from detflow_nb._model.validation import finite_vector, refuse
+from detflow_nb._runtime.monitor import Monitor
 
 
 class Marginals(NamedTuple):

@@ -17,7 +17,7 @@ from detflow_nb._applications.units import check_range
 from detflow_nb._model.arrays import Floats, Ids
 from detflow_nb._model.errors import ConvergenceError
 from detflow_nb._model.matrices import like, real_entries
-from detflow_nb._model.monitor import Callback
+from detflow_nb._runtime.monitor import Callback
 
 
 def scale_matrix(

@@ -12,8 +12,8 @@ from detflow_nb._convex.result import ConvexResult
 from detflow_nb._model.arrays import Array, Floats, Ids
 from detflow_nb._model.errors import InfeasibleError
 from detflow_nb._model.instances import rounding_level
-from detflow_nb._model.monitor import Callback
 from detflow_nb._model.validation import arc_ends, finite_vector, positive_vector, real
+from detflow_nb._runtime.monitor import Callback
 from detflow_nb.costs import Power
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from detflow_nb._applications.components import components
 from detflow_nb._applications.order import Order
 from detflow_nb._model.arrays import Floats, Ints, Mask
-from detflow_nb._model.monitor import Monitor
+from detflow_nb._runtime.monitor import Monitor
 
 _MOST_ROUNDS = 16
 _BISECTIONS = 54

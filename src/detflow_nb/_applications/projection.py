@@ -16,7 +16,7 @@ from detflow_nb._applications.refinement import Refinement
 from detflow_nb._model.arrays import Floats, Ints
 from detflow_nb._model.errors import ConvergenceError
 from detflow_nb._model.matrices import Entries
-from detflow_nb._model.monitor import Monitor
+from detflow_nb._runtime.monitor import Monitor
 from detflow_nb.costs import Entropy, Linear
 
 # With a larger error in the sums, the flow that the levels imply is no better than the one that was solved for.

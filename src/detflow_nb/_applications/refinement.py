@@ -12,11 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from detflow_nb._graph.adjacency import Adjacency, build_adjacency
-from detflow_nb._graph.workers import Workers
 from detflow_nb._jit import kernel
 from detflow_nb._laplacian.solver import LaplacianSolver
 from detflow_nb._model.arrays import Floats, Ints, Mask
-from detflow_nb._model.monitor import Monitor
+from detflow_nb._runtime.monitor import Monitor
+from detflow_nb._runtime.workers import Workers
 
 _MOST_ROUNDS = 100
 # So many rounds without a better error mean that rounding has the upper hand.

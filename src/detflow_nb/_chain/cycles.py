@@ -39,7 +39,9 @@ class CycleHeap:
         (item, key, slot), first, size, darts = self.cycles
         if edge_count > len(size):
             slot, size = grown(slot, edge_count), grown(size, edge_count)
-            item, key, larger = (np.resize(values, len(size) + 1) for values in (item, key, first))
+            item = np.resize(item, len(size) + 1)
+            key = np.resize(key, len(size) + 1)
+            larger = np.resize(first, len(size) + 1)
             larger[-1] = first[-1]
             self.cycles = Cycles(Heap(item, key, slot), larger, size, darts)
 

@@ -23,7 +23,6 @@ from detflow_nb._model.graphs import (
     checked_weights,
     leaving_darts,
 )
-from detflow_nb._model.monitor import safe_interrupts
 from detflow_nb._model.validation import integer
 from detflow_nb._trees.forest import NODES
 
@@ -132,12 +131,11 @@ class DynamicLowStretchForest:
 
     def _catch_up(self) -> Level:
         level, self._level = self._level, None  # If Ctrl-C cuts this short, the next call builds afresh.
-        with safe_interrupts():
-            batch = self._store.take_batch()
-            if level is not None:
-                level.source = self._store.source
-            if level is None or (len(batch.edges) and level.update(batch, renew=False) is None):
-                level = self._build()
+        batch = self._store.take_batch()
+        if level is not None:
+            level.source = self._store.source
+        if level is None or (len(batch.edges) and level.update(batch, renew=False) is None):
+            level = self._build()
         self._level = level
         return level
 

@@ -7,7 +7,6 @@ from detflow_nb._chain.store import EdgeStore
 from detflow_nb._chain.tree_chain import TreeChain
 from detflow_nb._model.arrays import Ints
 from detflow_nb._model.graphs import checked_edge, checked_edges, checked_length, checked_lengths
-from detflow_nb._model.monitor import safe_interrupts
 from detflow_nb._model.validation import integer
 
 # Fewer, larger pieces mean fewer levels, and each level multiplies the stretch and adds to an update's cost.
@@ -29,8 +28,7 @@ class DynamicLowStretchTree:
     def __init__(self, n: int, tail: ArrayLike, head: ArrayLike, length: ArrayLike) -> None:
         node_count, tails, heads = checked_edges(tail, head, integer("n", n))
         self._store = EdgeStore(node_count, tails, heads, checked_lengths(length, len(tails)), np.zeros(len(tails)))
-        with safe_interrupts():
-            self._chain = TreeChain(self._store.source, None, _REDUCTION)
+        self._chain = TreeChain(self._store.source, None, _REDUCTION)
         self._chain.changes()
 
     def insert(self, u: int, v: int, length: float) -> int:

@@ -15,7 +15,6 @@ from detflow_nb._graph.forest import root_forest
 from detflow_nb._jit import inner
 from detflow_nb._model.arrays import Floats, Ids, Ints
 from detflow_nb._model.graphs import checked_edges, checked_gradients, checked_lengths
-from detflow_nb._model.monitor import safe_interrupts
 from detflow_nb._trees.planting import Graph, routed_tree
 
 # A cycle must beat the best ratio by this share, so that rounding error cannot keep the search going.
@@ -71,19 +70,18 @@ def min_ratio_cycle(tail: ArrayLike, head: ArrayLike, gradient: ArrayLike, lengt
     gradients, lengths = checked_gradients(gradient, len(tails)), checked_lengths(length, len(tails))
     end = np.stack((tails, heads), axis=1).ravel()
     best: Cycle | None = None
-    with safe_interrupts():
-        graph = build_adjacency(node_count, tails, heads)
-        # Potentials change no cycle. Those of a tree keep distances small, so that no steep edge hides a cycle.
-        tree = routed_tree(Graph(node_count, tails, heads, lengths, gradients), None)
-        tree.cycle_gradient[tree.edges] = 0.0
-        signed = np.stack((tree.cycle_gradient, -tree.cycle_gradient), axis=1).ravel()
-        while True:
-            goal = 0.0 if best is None else best.ratio * (1 + _IMPROVEMENT)
-            darts = _negative_cycle(graph, end, signed - goal * np.repeat(lengths, 2))
-            found = None if darts is None else _cycle_of(darts, gradients, lengths)
-            if found is None or is_noise(found, gradients) or not found.ratio < (0.0 if best is None else best.ratio):
-                return best
-            best = found
+    graph = build_adjacency(node_count, tails, heads)
+    # Potentials change no cycle. Those of a tree keep distances small, so that no steep edge hides a cycle.
+    tree = routed_tree(Graph(node_count, tails, heads, lengths, gradients), None)
+    tree.cycle_gradient[tree.edges] = 0.0
+    signed = np.stack((tree.cycle_gradient, -tree.cycle_gradient), axis=1).ravel()
+    while True:
+        goal = 0.0 if best is None else best.ratio * (1 + _IMPROVEMENT)
+        darts = _negative_cycle(graph, end, signed - goal * np.repeat(lengths, 2))
+        found = None if darts is None else _cycle_of(darts, gradients, lengths)
+        if found is None or is_noise(found, gradients) or not found.ratio < (0.0 if best is None else best.ratio):
+            return best
+        best = found
 
 
 def _negative_cycle(graph: Adjacency, end: Ids, cost: Floats) -> Ints | None:

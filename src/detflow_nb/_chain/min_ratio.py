@@ -20,7 +20,6 @@ from detflow_nb._model.graphs import (
     checked_length,
     checked_lengths,
 )
-from detflow_nb._model.monitor import safe_interrupts
 from detflow_nb._model.options import ChainOptions, checked_options
 from detflow_nb._model.validation import integer, real
 
@@ -58,9 +57,8 @@ class DynamicMinRatioCycle:
         self._heap = CycleHeap(len(tails), 0.0)
         values = np.zeros((len(tails), 6))
         values[:, BUDGET], values[:, GRADIENT], values[:, LENGTH] = self._epsilon / lengths, gradients, lengths
-        with safe_interrupts():
-            self._chain = TreeChain(self._store.source, self._depth, options.reduction, self._heap)
-            self._flow = flows.new_flow(node_count, self._store.source.end, values, self._chain.changes_forgotten())
+        self._chain = TreeChain(self._store.source, self._depth, options.reduction, self._heap)
+        self._flow = flows.new_flow(node_count, self._store.source.end, values, self._chain.changes_forgotten())
 
     def update(self, edges: ArrayLike, gradient: ArrayLike, length: ArrayLike) -> None:
         """Give these edges new gradients and lengths."""
@@ -155,21 +153,18 @@ class DynamicMinRatioCycle:
         """Algorithm 2 up to its step. Returns the off-tree darts of the cycle."""
         if (rebuilt := self._chain.catch_up(self._store)) is not None:
             self._strategy.rebuilt(rebuilt)
-        with safe_interrupts():
-            while True:
-                flows.follow_tree(self._flow, *self._chain.changes())
-                darts = self._heap.best()
-                darts = darts[: flows.off_tree(self._flow, darts)]
-                gradient, length = flows.survey(self._flow, darts)[:2]
-                if gradient < 0 and gradient <= -self._kappa * length:
-                    return darts
-                if (level := self._strategy.shift()) is None:
-                    return (
-                        darts
-                        if gradient < 0 and not is_noise(self._listed(darts), self._store.source.gradient)
-                        else None
-                    )
-                self._chain.shift(level, wraps=self._strategy.branch[level] == 0)
+        while True:
+            flows.follow_tree(self._flow, *self._chain.changes())
+            darts = self._heap.best()
+            darts = darts[: flows.off_tree(self._flow, darts)]
+            gradient, length = flows.survey(self._flow, darts)[:2]
+            if gradient < 0 and gradient <= -self._kappa * length:
+                return darts
+            if (level := self._strategy.shift()) is None:
+                return (
+                    darts if gradient < 0 and not is_noise(self._listed(darts), self._store.source.gradient) else None
+                )
+            self._chain.shift(level, wraps=self._strategy.branch[level] == 0)
 
     def __repr__(self) -> str:
         return f"<DynamicMinRatioCycle: {self._store.node_count} nodes, levels of {self.level_sizes} edges>"

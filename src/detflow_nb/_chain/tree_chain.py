@@ -14,7 +14,6 @@ from detflow_nb._chain.level import Batch, Level, Source, extract
 from detflow_nb._chain.store import EdgeStore
 from detflow_nb._graph.paths import grown
 from detflow_nb._model.arrays import Floats, Ids, Mask
-from detflow_nb._model.monitor import safe_interrupts
 from detflow_nb._trees.low_stretch import low_stretch_forest
 from detflow_nb._trees.planting import routed_tree
 from detflow_nb._trees.weights import reweigh
@@ -50,9 +49,8 @@ class TreeChain:
                 grown(mask, len(self.source.top)) for mask in (self.in_tree, self._reported)
             )
         was_torn, self._is_torn = self._is_torn, True
-        with safe_interrupts():
-            batch = store.take_batch()
-            rebuilt = self._recover() if was_torn else self.update(batch)
+        batch = store.take_batch()
+        rebuilt = self._recover() if was_torn else self.update(batch)
         self._is_torn = False
         return rebuilt
 

@@ -171,7 +171,7 @@ def _shift(tree: Tree, first: int, count: int, stop: int, shift: int) -> tuple[i
         while bits == 0 and last < first + count:
             word += 1
             bits, last = tree.run_ends[np.uint32(word)], word << 6
-        last = min(last + int(np.int64(trailing_zeros(bits))), first + count - 1)  # type: ignore[call-arg]
+        last = min(last + int(np.int64(trailing_zeros(bits))), first + count - 1)
         last = stop if first <= stop <= last else last
         for node in range(np.uint64(first), np.uint64(last + 1)):
             tree.potential[node] += shift

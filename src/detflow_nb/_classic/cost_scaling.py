@@ -15,7 +15,8 @@ from detflow_nb._exact.scaling import Engine, bit_length
 from detflow_nb._graph.network import Network, Solution
 from detflow_nb._model.arrays import Ints
 from detflow_nb._model.errors import InputError
-from detflow_nb._model.monitor import Monitor
+from detflow_nb._model.options import Settings
+from detflow_nb._runtime.monitor import Monitor
 
 _PRICE_BITS = 59  # n C must fit in this many bits, so that no price but a stranded node's falls to LOWEST.
 _FIRST_BITS = 6  # The first ε is C / 2^6. A coarser one costs as much and decides little.
@@ -26,7 +27,7 @@ _SETTLING_SHARE = 10  # Few negative cycles are left once a phase changes at mos
 _SETTLING_REACH = 512  # Settling moves prices by the violation times the length of a path, so it must see far.
 
 
-def engine(network: Network) -> Engine:
+def engine(network: Network, settings: Settings) -> Engine:
     """An excess is at most a supply plus all capacities. Costs leave four spare bits unless scaling needs them."""
     node_bits, arc_bits = len(network.supply).bit_length(), len(network.tail).bit_length()
     return Engine(cost_scaling, max(_PRICE_BITS - 4 - node_bits, node_bits + 5), 61 - arc_bits, 61)

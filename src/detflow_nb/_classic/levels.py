@@ -10,7 +10,7 @@ import numpy as np
 from detflow_nb._classic.residual import Residual
 from detflow_nb._jit import inlined, inner
 from detflow_nb._model.arrays import Ints, Links
-from detflow_nb._model.monitor import Monitor
+from detflow_nb._runtime.monitor import Monitor
 
 NONE = 2**32 - 1
 # Work is counted in darts scanned. A visit to a node takes about as long as this many.

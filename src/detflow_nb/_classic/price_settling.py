@@ -11,7 +11,7 @@ import numpy as np
 from detflow_nb._classic.scaling_graph import WORK_A_SLICE, Residual
 from detflow_nb._jit import inner
 from detflow_nb._model.arrays import Array, Mask
-from detflow_nb._model.monitor import Monitor
+from detflow_nb._runtime.monitor import Monitor
 
 _LOOSE = -1  # The depth of a node outside the forest. Its price is likely to fall again, so its scan can wait.
 

@@ -10,7 +10,7 @@ import numpy as np
 from detflow_nb._classic.scaling_graph import WORK_A_SLICE, Residual
 from detflow_nb._jit import inner
 from detflow_nb._model.arrays import Array
-from detflow_nb._model.monitor import Monitor
+from detflow_nb._runtime.monitor import Monitor
 
 STRANDED = -(2**61)  # The price of a node that can reach no deficit. A few times this still fits in int64.
 LOWEST = STRANDED // 2  # Only stranded nodes have a price below this.

@@ -26,7 +26,7 @@ from detflow_nb._classic.two_passes import count_slice, flow_and_cut
 from detflow_nb._jit import inlined, inner
 from detflow_nb._model.arrays import Ints, Links, Mask
 from detflow_nb._model.instances import MaxFlowInstance
-from detflow_nb._model.monitor import Monitor
+from detflow_nb._runtime.monitor import Monitor
 
 # The labels are measured afresh after this many times the work of measuring them.
 _PERIOD = 3

@@ -23,7 +23,7 @@ from detflow_nb._classic.two_passes import count_slice, flow_and_cut
 from detflow_nb._jit import inlined, inner
 from detflow_nb._model.arrays import Ints, Links, Mask
 from detflow_nb._model.instances import MaxFlowInstance
-from detflow_nb._model.monitor import Monitor
+from detflow_nb._runtime.monitor import Monitor
 
 # Looking this far ahead avoids most pushes into dead ends. Paths of 2 to 4 darts were about equally fast.
 _PATH_LENGTH = 3

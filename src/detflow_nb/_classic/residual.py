@@ -12,7 +12,7 @@ import numpy as np
 from detflow_nb._jit import inner
 from detflow_nb._model.arrays import Array, Ints, Links
 from detflow_nb._model.instances import MaxFlowInstance
-from detflow_nb._model.monitor import Monitor
+from detflow_nb._runtime.monitor import Monitor
 
 # Arcs or nodes in one call of a kernel: under 0.1 s even if each one misses the cache.
 _SLICE = 2**19

@@ -12,7 +12,7 @@ import numpy as np
 from detflow_nb._graph.network import Network
 from detflow_nb._jit import inner
 from detflow_nb._model.arrays import Array, Ints
-from detflow_nb._model.monitor import Monitor
+from detflow_nb._runtime.monitor import Monitor
 
 # Indices are unsigned, which spares Numba's test for a negative index. `mate` is the dart that leads back.
 DART = np.dtype([("head", np.uint32), ("mate", np.uint32), ("cost", np.int64), ("room", np.int64)])

@@ -12,7 +12,7 @@ from detflow_nb._classic.price_update import LOWEST, STRANDED, new_buckets, upda
 from detflow_nb._classic.scaling_graph import FAR, WORK_A_SLICE, Residual
 from detflow_nb._jit import inner
 from detflow_nb._model.arrays import Array, Mask
-from detflow_nb._model.monitor import Monitor
+from detflow_nb._runtime.monitor import Monitor
 
 _DRIFT = 8  # No excess needs a price below about -n 2^gain ε. Updates stop at this many times that, against overflow.
 _PATH_DARTS = 4  # Longer paths save pushes but are more often abandoned.

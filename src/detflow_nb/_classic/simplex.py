@@ -5,6 +5,7 @@ graphs it sees only a working set: whenever that is optimal, one pass over all a
 """
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -15,7 +16,8 @@ from detflow_nb._graph.adjacency import group_by
 from detflow_nb._graph.network import Network, Solution
 from detflow_nb._jit import inlined, inner
 from detflow_nb._model.arrays import Ids, Ints, Mask
-from detflow_nb._model.monitor import Monitor
+from detflow_nb._model.options import Hint, Settings
+from detflow_nb._runtime.monitor import Monitor
 
 # Entries of the search state. EFFORT is 64 times a moving mean of the runs that a pivot moves.
 CURSOR, LISTED, EFFORT, RUNS, PIVOTS, IS_OPTIMAL = range(6)
@@ -32,15 +34,15 @@ _ARCS_A_LISTED = 50
 _RENUMBERING_CALL = 8000
 
 
-def engine(network: Network) -> Engine:
+def engine(network: Network, settings: Settings) -> Engine:
     """Reduced costs reach 8 n max|cost|."""
-    return Engine(network_simplex, 59 - len(network.supply).bit_length(), 61, 61)
+    return Engine(partial(network_simplex, hint=settings.hint), 59 - len(network.supply).bit_length(), 61, 61)
 
 
-def network_simplex(network: Network, monitor: Monitor) -> Solution:
+def network_simplex(network: Network, monitor: Monitor, hint: Hint | None) -> Solution:
     size, node_count = len(network.tail), len(network.supply)
     tree, spare = empty_trees(node_count)
-    is_full = first_basis(network, monitor.hint, tree)
+    is_full = first_basis(network, hint, tree)
     arcs = Arcs._make(np.empty(size, kind) for kind in (np.uint32, np.uint32, np.int64, np.int64, np.int32))
     is_working, is_dense = np.zeros(size, np.bool_), size > _DENSE * node_count + _SMALL
     count = _load_tree_arcs(network, tree, arcs, is_working)

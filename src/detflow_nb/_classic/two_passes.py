@@ -14,7 +14,7 @@ from detflow_nb._exact.integers import TOO_MUCH_FLOW, bounded_capacities
 from detflow_nb._model.arrays import EXACT_LIMIT, Ints, Mask
 from detflow_nb._model.errors import InputError
 from detflow_nb._model.instances import MaxFlowInstance
-from detflow_nb._model.monitor import Monitor
+from detflow_nb._runtime.monitor import Monitor
 
 # Changes room and balances until no excess (a positive balance) can reach a deficit.
 Settle = Callable[[Residual, Ints, Levels, Monitor], None]

@@ -16,7 +16,8 @@ from detflow_nb._ipm.descent import Answer, Descent
 from detflow_nb._ipm.point import Point, Potentials, carry, gap_and_barrier
 from detflow_nb._ipm.watch import EpochWatch
 from detflow_nb._model.arrays import Floats
-from detflow_nb._model.monitor import Monitor
+from detflow_nb._model.options import Settings
+from detflow_nb._runtime.monitor import Monitor
 
 _MOST_HALVINGS = 60
 # The products q z and p s aim no lower than this share of the residual's gap, or flows would jam at their bounds.
@@ -27,12 +28,16 @@ class ConvexDescent(Descent[Answer]):
     """`judge(point, potentials, gap)` returns the answer or None, and the gap that it needs, in true units."""
 
     def __init__(
-        self, lifted: Lifted, judge: Callable[[Point, Potentials, float], tuple[Answer | None, float]], monitor: Monitor
+        self,
+        lifted: Lifted,
+        judge: Callable[[Point, Potentials, float], tuple[Answer | None, float]],
+        settings: Settings,
+        monitor: Monitor,
     ) -> None:
         point = Point(lifted.below, lifted.above, np.zeros_like(lifted.below), np.zeros_like(lifted.below))
         node_count = len(lifted.network.supply)
         super().__init__(
-            lifted.network, point, Potentials(np.zeros(node_count, np.int64), np.zeros(node_count)), monitor
+            lifted.network, point, Potentials(np.zeros(node_count, np.int64), np.zeros(node_count)), settings, monitor
         )
         self._lifted, self._judge, self._goal = lifted, judge, 1.0
         self._is_bending = False  # Whether the cost has ever outrun its model, which a quadratic never does.

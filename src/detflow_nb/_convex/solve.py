@@ -19,10 +19,10 @@ from detflow_nb._methods import convex_method, solve_network
 from detflow_nb._model.arrays import Floats, Ints
 from detflow_nb._model.errors import ConvergenceError, InputError, UnboundedError
 from detflow_nb._model.instances import MinCostInstance, rounding_level
-from detflow_nb._model.monitor import Callback, Monitor
-from detflow_nb._model.options import ChainOptions
+from detflow_nb._model.options import ChainOptions, Settings, checked_options
 from detflow_nb._model.validation import arc_ends, finite_vector, is_infinite, number_vector, real, refuse
-from detflow_nb._watch import watched
+from detflow_nb._runtime.monitor import Callback, Monitor
+from detflow_nb._runtime.watch import watched
 
 _MOST_ATTEMPTS = 12
 _BOX_GROWTH = 2.0**10
@@ -52,12 +52,12 @@ def convex_flow(
 
     Raises `ConvergenceError` if `tol` cannot be reached, and otherwise the errors of `min_cost_flow`.
     """
-    method = convex_method(method)
+    settings = Settings(convex_method(method), checked_options(options))
     tol, level = real("tol", tol, 0.0, 1.0, strict=True), rounding_level(supply, capacity, lower)
     problem = _checked(tail, head, cost, capacity, supply, lower, level)
-    with watched(method, time_limit, progress, options, trace) as monitor:
+    with watched(settings.method, time_limit, progress, trace) as monitor:
         with np.errstate(all="ignore"):  # Overflow in a steep cost only shortens a step.
-            _, flow, objective, potential, gap = _solve(problem, tol, level, monitor)
+            _, flow, objective, potential, gap = _solve(problem, tol, level, settings, monitor)
         return ConvexResult(flow, objective, potential, gap, monitor.finish(), monitor.trace())
 
 
@@ -89,13 +89,13 @@ def _bound(name: str, given: ArrayLike, arc_count: int) -> Floats:
     return np.where(is_infinite(values), np.where(values > 0, np.inf, -np.inf), values)
 
 
-def _solve(problem: ConvexProblem, tol: float, level: float, monitor: Monitor) -> Outcome:
+def _solve(problem: ConvexProblem, tol: float, level: float, settings: Settings, monitor: Monitor) -> Outcome:
     forced = np.abs(np.concatenate((problem.supply, np.clip(0.0, problem.lower, problem.capacity))))
     typical = float(forced.max(initial=0)) or _natural_scale(problem)
     box, dearness, is_feasible = 4 * max(float(forced.sum()), typical), 1.0, False
-    if len(cycle := _far_negative_cycle(problem, box, monitor)):
-        _raise_if_infeasible(problem, level, monitor)
-        if len(cycle := _far_negative_cycle(problem, np.finfo(float).max, monitor)):
+    if len(cycle := _far_negative_cycle(problem, box, settings, monitor)):
+        _raise_if_infeasible(problem, level, settings, monitor)
+        if len(cycle := _far_negative_cycle(problem, np.finfo(float).max, settings, monitor)):
             raise UnboundedError(
                 f"the cost is unbounded: it falls without end around a cycle of {len(cycle)} arcs", cycle
             )
@@ -104,7 +104,7 @@ def _solve(problem: ConvexProblem, tol: float, level: float, monitor: Monitor) -
         typical = box / 4
     for _ in range(_MOST_ATTEMPTS):
         monitor.check()
-        outcome = _descend(problem, box, typical, dearness, tol, monitor)
+        outcome = _descend(problem, box, typical, dearness, tol, settings, monitor)
         if outcome.verdict is Verdict.PROVEN:
             return outcome
         if outcome.verdict is Verdict.IMPRECISE:
@@ -113,7 +113,7 @@ def _solve(problem: ConvexProblem, tol: float, level: float, monitor: Monitor) -
                 f"on an objective of {outcome.objective:.6g}"
             )
         if not is_feasible:
-            _raise_if_infeasible(problem, level, monitor)
+            _raise_if_infeasible(problem, level, settings, monitor)
             is_feasible = True
         if outcome.verdict is Verdict.PROVEN_IF_FEASIBLE:
             return outcome
@@ -133,7 +133,13 @@ def _natural_scale(problem: ConvexProblem) -> float:
 
 
 def _descend(
-    problem: ConvexProblem, box: float, typical: float, dearness: float, tol: float, monitor: Monitor
+    problem: ConvexProblem,
+    box: float,
+    typical: float,
+    dearness: float,
+    tol: float,
+    settings: Settings,
+    monitor: Monitor,
 ) -> Outcome:
     pieces = cut_into_pieces(problem, box, typical)
     check_convex(pieces)
@@ -143,7 +149,7 @@ def _descend(
     if not 1e-250 < lifted.unit * box < 1e250:
         raise InputError(f"the cost at a flow of {typical:g} is beyond float64; scale the flows or the cost toward 1")
     try:
-        return ConvexDescent(lifted, Judge(problem, pieces, lifted, flow, box, typical, tol), monitor).run()
+        return ConvexDescent(lifted, Judge(problem, pieces, lifted, flow, box, typical, tol), settings, monitor).run()
     except ConvergenceError:
         raise ConvergenceError(
             f"tol = {tol:g} cannot be reached in float64: no step makes progress. This happens where slopes span more "
@@ -151,17 +157,19 @@ def _descend(
         ) from None
 
 
-def _raise_if_infeasible(problem: ConvexProblem, level: float, monitor: Monitor) -> None:
+def _raise_if_infeasible(problem: ConvexProblem, level: float, settings: Settings, monitor: Monitor) -> None:
     tail, head, _, lower, capacity, supply = problem
     rest = np.clip(0.0, lower, capacity)
     back = np.flatnonzero(lower == -np.inf)  # These get a reverse arc for all that is below their rest.
     lower = np.concatenate((np.where(lower == -np.inf, rest, lower), np.zeros(len(back))))
     ends = (np.concatenate((first, second[back])).astype(np.int64) for first, second in ((tail, head), (head, tail)))
     capacity = np.concatenate((capacity, np.full(len(back), np.inf)))
-    _solve_linear(MinCostInstance._make((*ends, np.zeros(len(lower)), capacity, supply, lower)), level, monitor)
+    _solve_linear(
+        MinCostInstance._make((*ends, np.zeros(len(lower)), capacity, supply, lower)), level, settings, monitor
+    )
 
 
-def _far_negative_cycle(problem: ConvexProblem, box: float, monitor: Monitor) -> Ints:
+def _far_negative_cycle(problem: ConvexProblem, box: float, settings: Settings, monitor: Monitor) -> Ints:
     """A negative cycle, if any, among the directions in which an arc is linear and has no bound within the box."""
     far = np.full(len(problem.tail), np.finfo(float).max)
     columns = []
@@ -177,6 +185,7 @@ def _far_negative_cycle(problem: ConvexProblem, box: float, monitor: Monitor) ->
         _solve_linear(
             MinCostInstance(tail, head, slope, np.full(len(arcs), np.inf), np.zeros(len(problem.supply)), None),
             0.0,
+            settings,
             monitor,
         )
     except UnboundedError as error:
@@ -184,5 +193,5 @@ def _far_negative_cycle(problem: ConvexProblem, box: float, monitor: Monitor) ->
     return arcs[:0]
 
 
-def _solve_linear(problem: MinCostInstance, level: float, monitor: Monitor) -> None:
-    float_min_cost(problem, lambda network: solve_network(network, monitor), level)
+def _solve_linear(problem: MinCostInstance, level: float, settings: Settings, monitor: Monitor) -> None:
+    float_min_cost(problem, lambda network: solve_network(network, settings, monitor), level)

@@ -156,7 +156,7 @@ def _over_arcs(function: Any, width: int) -> Any:
 
     def loop(rows: Floats, results: Floats) -> None:
         for arc in range(len(rows)):
-            results[0, arc], results[1, arc], results[2, arc] = compiled(*to_fixed_tuple(rows[arc], width))  # type: ignore[call-arg]
+            results[0, arc], results[1, arc], results[2, arc] = compiled(*to_fixed_tuple(rows[arc], width))
 
     return numba.njit(nogil=True)(loop)
 

@@ -10,7 +10,6 @@ from detflow_nb._dimacs.sources import Source, open_source
 from detflow_nb._dimacs.table import Table
 from detflow_nb._model.arrays import INF, Array
 from detflow_nb._model.errors import InputError
-from detflow_nb._model.monitor import safe_interrupts
 from detflow_nb._model.problems import MaxFlowProblem, MinCostProblem, Problem
 from detflow_nb._model.validation import check_size
 
@@ -24,7 +23,7 @@ def read_dimacs(source: Source) -> Problem:
     and arcs keep their order. A column of whole numbers is int64, and any other is float64. gzip, bzip2 and xz
     are unpacked. A malformed file raises `InputError` with the line; one that cannot be opened raises `OSError`.
     """
-    with safe_interrupts(), open_source(source) as (name, chunks):
+    with open_source(source) as (name, chunks):
         reader, builder = RecordReader(name, chunks), None
         for records in reader:
             if builder is None:

@@ -17,7 +17,6 @@ from detflow_nb._dimacs.sources import Source, UnreadableError, open_source
 from detflow_nb._dimacs.table import Table
 from detflow_nb._model.arrays import MAX_SIZE, Array, Ints
 from detflow_nb._model.errors import InfeasibleError, InputError, UnboundedError, VerificationError
-from detflow_nb._model.monitor import safe_interrupts
 from detflow_nb._model.problems import MaxFlowProblem, MinCostProblem, Problem
 from detflow_nb._model.results import MaxFlowResult, MinCostResult, Result
 from detflow_nb._model.validation import finite_vector, real, refuse
@@ -42,7 +41,7 @@ class Claim:
 
 def read_solution(problem: Problem, source: Source) -> Claim:
     """Raises InputError for a malformed file, and VerificationError for one that does not fit the problem."""
-    with safe_interrupts(), open_source(source) as (name, chunks):
+    with open_source(source) as (name, chunks):
         try:
             first = next(chunks, b"")
             chunks = itertools.chain([first], chunks)

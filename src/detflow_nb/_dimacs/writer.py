@@ -10,7 +10,6 @@ from detflow_nb._dimacs.formatter import format_lines
 from detflow_nb._dimacs.targets import Target, write_chunks
 from detflow_nb._model.arrays import INF, MAX_SIZE, Array, Ints, Mask
 from detflow_nb._model.errors import InputError
-from detflow_nb._model.monitor import safe_interrupts
 from detflow_nb._model.problems import MaxFlowProblem, MinCostProblem, Problem
 from detflow_nb._model.validation import arc_ends, finite_vector, integer, is_infinite, number_vector, refuse
 
@@ -32,8 +31,7 @@ def write_dimacs(problem: Problem, target: Target, *, kind: str | None = None) -
         chunks = (_assignment_chunks if kind == "asn" else _min_chunks)(*_min_cost_columns(problem))
     else:
         raise InputError(f"problem must be a MinCostProblem or a MaxFlowProblem, not {type(problem).__name__}")
-    with safe_interrupts():
-        write_chunks(target, chunks)
+    write_chunks(target, chunks)
 
 
 def _min_cost_columns(problem: MinCostProblem) -> tuple[Ints, Ints, Array, Array, Array, Array]:

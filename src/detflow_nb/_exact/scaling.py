@@ -13,7 +13,7 @@ import numpy as np
 from detflow_nb._graph.network import Network, Solution, outflow
 from detflow_nb._graph.potentials import with_canonical_potential
 from detflow_nb._model.arrays import Array, largest_magnitude
-from detflow_nb._model.monitor import Monitor
+from detflow_nb._runtime.monitor import Monitor
 
 
 class Engine(NamedTuple):

@@ -11,7 +11,7 @@ from detflow_nb._graph.heap import Heap, heap_remove, heap_set, new_heap
 from detflow_nb._graph.network import Network, Solution
 from detflow_nb._jit import inner
 from detflow_nb._model.arrays import Ints
-from detflow_nb._model.monitor import Monitor
+from detflow_nb._runtime.monitor import Monitor
 
 _NODES_A_SLICE = 2**18
 

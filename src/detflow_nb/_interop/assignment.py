@@ -9,7 +9,7 @@ from detflow_nb._interop.bipartite import allowed_pairs, is_beyond_int64, listed
 from detflow_nb._model.arrays import Array, Ints
 from detflow_nb._model.errors import InfeasibleError
 from detflow_nb._model.matrices import Entries
-from detflow_nb._model.monitor import Callback
+from detflow_nb._runtime.monitor import Callback
 
 
 class NoAssignmentError(InfeasibleError, ValueError):

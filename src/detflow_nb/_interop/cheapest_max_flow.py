@@ -1,20 +1,21 @@
 """The cheapest of the maximum flows: one maximum-flow solve, and then one minimum-cost solve for its value."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from detflow_nb._flows import min_cost_flow, solve
 from detflow_nb._interop.attainable import attainable
-from detflow_nb._interop.deadline import Deadline
 from detflow_nb._model.arrays import Mask
 from detflow_nb._model.errors import InputError
 from detflow_nb._model.instances import max_flow_instance
-from detflow_nb._model.monitor import Callback
 from detflow_nb._model.problems import MaxFlowProblem
 from detflow_nb._model.results import MinCostResult
 from detflow_nb._model.validation import finite_vector
+from detflow_nb._runtime.deadline import Deadline
+from detflow_nb._runtime.monitor import Callback
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -61,5 +62,5 @@ def max_flow_min_cost(
         )
     # To first order, what the value may be short of the maximum costs the price of the last unit sent.
     price = abs(float(best.potential[graph.sink]) - float(best.potential[graph.source]))
-    fields = vars(best) | {"error_bound": best.error_bound + 2 * price * most.error_bound}
+    fields: dict[str, Any] = vars(best) | {"error_bound": best.error_bound + 2 * price * most.error_bound}
     return MaxFlowMinCostResult(**fields, value=value, source_side=most.source_side)

@@ -6,13 +6,13 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, ThreadPoolExecutor
 
 from detflow_nb._flows import solve
-from detflow_nb._graph.workers import usable_cores
 from detflow_nb._methods import check_method
 from detflow_nb._model.errors import FlowError, InputError
-from detflow_nb._model.monitor import Callback
 from detflow_nb._model.problems import Problem
 from detflow_nb._model.results import Progress, Result
 from detflow_nb._model.validation import real
+from detflow_nb._runtime.monitor import Callback
+from detflow_nb._runtime.workers import usable_cores
 
 Outcome = Result | Exception
 

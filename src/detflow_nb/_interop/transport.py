@@ -15,13 +15,13 @@ from numpy.typing import ArrayLike
 from detflow_nb._exact.accuracy import ACCURACY, LEVERAGE
 from detflow_nb._flows import min_cost_flow
 from detflow_nb._interop.bipartite import allowed_pairs, is_beyond_int64, largest, listed
-from detflow_nb._interop.deadline import Deadline
 from detflow_nb._interop.masses import Masses, in_whole_units, read_masses
 from detflow_nb._model.arrays import EXACT_LIMIT, Array, Ints
 from detflow_nb._model.errors import InfeasibleError
 from detflow_nb._model.matrices import Entries, is_sparse, like
-from detflow_nb._model.monitor import Callback
 from detflow_nb._model.results import MinCostResult, Stats
+from detflow_nb._runtime.deadline import Deadline
+from detflow_nb._runtime.monitor import Callback
 
 # Above this, a cost times a count of whole units may overflow float64.
 _MOST_COST = 1e100

@@ -12,12 +12,12 @@ from typing import Any
 
 import numpy as np
 
-from detflow_nb._graph.workers import Workers
 from detflow_nb._ipm import newton
 from detflow_nb._ipm.point import Point, potential
 from detflow_nb._laplacian.solver import LaplacianSolver, sum_up_tree
 from detflow_nb._model.arrays import Floats, Ids
-from detflow_nb._model.monitor import Monitor
+from detflow_nb._runtime.monitor import Monitor
+from detflow_nb._runtime.workers import Workers
 
 # The share of a tree arc's slack that the solve's leftover may take.
 _PREDICTOR_TOLERANCE = 1.0
@@ -47,10 +47,10 @@ class BatchStepper:
     ) -> None:
         self._size, self._point, self._workers = len(tail), point, Workers(len(tail))
         self._solver = LaplacianSolver(tail, head, node_count, part_ends, self._workers, monitor)
-        self._points = [Point(*arrays) for arrays in self._workers.halves(point)]
+        self._points = [Point(*arrays) for arrays in self._workers.split(point)]
         self._step = newton.Step._make((*np.empty((4, len(tail))), *np.empty((2, len(tail) * is_curved))))
-        self._steps = [newton.Step(*arrays) for arrays in self._workers.halves(self._step)]
-        self._tails, self._heads = zip(*self._workers.halves((tail.view(np.uint32), head.view(np.uint32))), strict=True)
+        self._steps = [newton.Step(*arrays) for arrays in self._workers.split(self._step)]
+        self._tails, self._heads = zip(*self._workers.split((tail.view(np.uint32), head.view(np.uint32))), strict=True)
         self._loads = list(np.zeros((self._workers.parts, node_count)))
         self._noise = _NOISE * float((point.below + point.above).max())
         self._slack, self._change = np.ones(node_count), np.zeros(node_count)
@@ -128,7 +128,7 @@ class BatchStepper:
         if close:
             leftover = self._total_load()
             sum_up_tree(tree, leftover)
-            darts, amounts = zip(*workers.halves((tree.dart, leftover)), strict=True)
+            darts, amounts = zip(*workers.split((tree.dart, leftover)), strict=True)
             workers.map(partial(newton.close_along_tree, self._point, self._step), darts, amounts, repeat(self._noise))
         primal, dual = zip(*self._each(newton.reach, _TO_BOUND), strict=True)
         return min(primal), min(dual)

@@ -17,7 +17,8 @@ from detflow_nb._graph.network import Network
 from detflow_nb._ipm import lower_bound
 from detflow_nb._ipm.point import COST_WEIGHT, Point, Potentials, carry, gap_and_barrier, potential
 from detflow_nb._ipm.watch import EpochWatch
-from detflow_nb._model.monitor import Monitor
+from detflow_nb._model.options import Settings
+from detflow_nb._runtime.monitor import Monitor
 
 if TYPE_CHECKING:
     from detflow_nb._ipm.epochs import CycleStepper
@@ -33,11 +34,14 @@ _WORTHWHILE = 0.75
 
 
 class Descent(ABC, Generic[Answer]):
-    def __init__(self, network: Network, point: Point, potentials: Potentials, monitor: Monitor) -> None:
+    def __init__(
+        self, network: Network, point: Point, potentials: Potentials, settings: Settings, monitor: Monitor
+    ) -> None:
         self._network, self._point, self._potentials, self._monitor = network, point, potentials, monitor
+        self._options = settings.chain
         self._size = len(network.tail)
         self._gap, self._barrier = gap_and_barrier(point)
-        self._batch_steps_left = 0 if monitor.method == "chain" else MOST_BATCH_STEPS
+        self._batch_steps_left = 0 if settings.method == "chain" else MOST_BATCH_STEPS
         if monitor.tracer is not None:
             monitor.tracer.phase += 1
 
@@ -112,7 +116,7 @@ class Descent(ABC, Generic[Answer]):
     def _cycles(self) -> "CycleStepper":
         from detflow_nb._ipm.epochs import CycleStepper  # Most solves never load the chain.
 
-        return CycleStepper(*self._network[:2], len(self._network.supply), self._point, self._monitor)
+        return CycleStepper(*self._network[:2], len(self._network.supply), self._point, self._options, self._monitor)
 
     @cached_property
     def _graph(self) -> Adjacency:

@@ -1,6 +1,6 @@
 """Minimum-cost flow by the interior-point method (Theorem 1.1): lift, descend, and round to an exact optimum."""
 
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -16,7 +16,8 @@ from detflow_nb._ipm.start import lift, restore
 from detflow_nb._ipm.watch import EpochWatch
 from detflow_nb._model.arrays import Floats
 from detflow_nb._model.errors import ConvergenceError
-from detflow_nb._model.monitor import Monitor
+from detflow_nb._model.options import Settings
+from detflow_nb._runtime.monitor import Monitor
 
 # Rounding is tried once the gap is below this for each arc, and can only fail from rounding error below the second.
 _ROUNDING_GAP = 0.1
@@ -25,23 +26,23 @@ _HOPELESS_GAP = 1e-9
 _REPRICING_FALL = 1000
 
 
-def engine(network: Network) -> Engine:
+def engine(network: Network, settings: Settings) -> Engine:
     """Float64 must resolve a unit beside the sum of all flows, and each scaling phase must gain a few bits."""
     size = (len(network.tail) + len(network.supply)).bit_length()
     bits = max(min(30, 50 - size), size + 5)
-    return Engine(interior_point, bits, bits, bits + size)
+    return Engine(partial(interior_point, settings=settings), bits, bits, bits + size)
 
 
-def interior_point(network: Network, monitor: Monitor) -> Solution:
+def interior_point(network: Network, monitor: Monitor, settings: Settings) -> Solution:
     lifted, lifting = lift(network)
-    solution = restore(network, lifting, _LinearDescent(lifted, lifting.part_ends, monitor).run())
+    solution = restore(network, lifting, _LinearDescent(lifted, lifting.part_ends, settings, monitor).run())
     del lifted
     return with_canonical_potential(network, to_vertex(network, solution, monitor), monitor)
 
 
 class _LinearDescent(Descent[Solution]):
-    def __init__(self, network: Network, part_ends: tuple[int, ...], monitor: Monitor) -> None:
-        super().__init__(network, *midpoint(network), monitor)
+    def __init__(self, network: Network, part_ends: tuple[int, ...], settings: Settings, monitor: Monitor) -> None:
+        super().__init__(network, *midpoint(network), settings, monitor)
         self._part_ends, self._repriced_gap = part_ends, self._gap
 
     def _answer(self) -> Solution | None:

@@ -21,16 +21,20 @@ from detflow_nb._ipm.point import Point
 from detflow_nb._ipm.watch import EpochWatch
 from detflow_nb._model.arrays import Floats, Ids
 from detflow_nb._model.errors import ConvergenceError
-from detflow_nb._model.monitor import Monitor
+from detflow_nb._model.options import ChainOptions
+from detflow_nb._runtime.monitor import Monitor
 
 _CYCLES_A_SLICE = 2**14
 _LEAST_KAPPA = 1e-7
 
 
 class CycleStepper:
-    def __init__(self, tail: Ids, head: Ids, node_count: int, point: Point, monitor: Monitor) -> None:
+    def __init__(
+        self, tail: Ids, head: Ids, node_count: int, point: Point, options: ChainOptions, monitor: Monitor
+    ) -> None:
         self._point, self._monitor, self._node_count = point, monitor, node_count
-        options, size = monitor.options, len(tail)
+        self._options = options
+        size = len(tail)
         self._kappa, self._gap_when_spent = options.kappa, math.inf
         self._depth = options._depth_for(node_count)
         self._strategy = ShiftStrategy(self._depth, options._branches_for(node_count), options.pass_limit)
@@ -84,7 +88,7 @@ class CycleStepper:
         self._heap.least_ratio = self._kappa
         self._strategy.rebuilt(0)
         if self.chain is None:
-            self.chain = TreeChain(self._source, self._depth, self._monitor.options.reduction, self._heap)
+            self.chain = TreeChain(self._source, self._depth, self._options.reduction, self._heap)
             self.chain.shifts, self.chain.rebuilds = self._monitor.shifts, self._monitor.rebuilds
         else:
             self.chain.rebuild(0)
@@ -118,7 +122,7 @@ class CycleStepper:
     def _on_spent_game(self, gap: float) -> None:
         self._monitor.spent_games += 1
         if gap < self._gap_when_spent / 2:
-            self._kappa, self._gap_when_spent = min(2 * self._kappa, self._monitor.options.kappa), gap
+            self._kappa, self._gap_when_spent = min(2 * self._kappa, self._options.kappa), gap
         else:
             self._kappa /= 2
         if self._kappa < _LEAST_KAPPA:

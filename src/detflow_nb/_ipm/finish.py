@@ -12,7 +12,7 @@ from detflow_nb._ipm.point import Point, Potentials, carry
 from detflow_nb._ipm.rounding import cancel_cycles, round_flow
 from detflow_nb._jit import inner
 from detflow_nb._model.arrays import Array, Floats, Ints
-from detflow_nb._model.monitor import Monitor
+from detflow_nb._runtime.monitor import Monitor
 
 _THRESHOLDS = 4096
 

@@ -11,7 +11,7 @@ from detflow_nb._graph.forest import Forest, heavy_forest, root_forest
 from detflow_nb._graph.link_cut import AHEAD, BEHIND, LEAST_AHEAD, LEAST_BEHIND, SUM_GRADIENT, LinkCut
 from detflow_nb._jit import inner
 from detflow_nb._model.arrays import Floats, Ids, Ints, Mask
-from detflow_nb._model.monitor import Monitor
+from detflow_nb._runtime.monitor import Monitor
 
 # Fractions are held as whole multiples of 1 / _UNIT, so that every sum in float64 is exact.
 _UNIT = 2.0**40

@@ -9,12 +9,12 @@ import math
 
 import numpy as np
 
-from detflow_nb._graph import workers
 from detflow_nb._graph.adjacency import Adjacency, build_adjacency, group_by
 from detflow_nb._graph.hashing import unit_hash
 from detflow_nb._graph.traversal import search
 from detflow_nb._jit import inner
 from detflow_nb._model.arrays import Ids
+from detflow_nb._runtime import workers
 
 _ROUNDS = 256
 _LARGEST_SEPARATOR = 1 / 16

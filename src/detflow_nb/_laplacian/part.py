@@ -17,7 +17,7 @@ from detflow_nb._laplacian.elimination import (
     pass_potentials_down,
 )
 from detflow_nb._model.arrays import Floats
-from detflow_nb._model.monitor import Monitor
+from detflow_nb._runtime.monitor import Monitor
 
 _EDGES_A_SLICE = 2**18
 # Grids need 2.5 and large expanders 8. Room that is never written costs no memory, and growing it would.

@@ -10,12 +10,12 @@ import itertools
 import numpy as np
 
 from detflow_nb._graph.forest import Forest, heavy_forest, root_forest
-from detflow_nb._graph.workers import Workers
 from detflow_nb._jit import inner
 from detflow_nb._laplacian.elimination import Entries, hand_over, new_fill
 from detflow_nb._laplacian.part import Part
 from detflow_nb._model.arrays import Floats, Ids
-from detflow_nb._model.monitor import Monitor
+from detflow_nb._runtime.monitor import Monitor
+from detflow_nb._runtime.workers import Workers
 
 _MOST_ITERATIONS = 100
 # The leftover falls about as the root of the energy, so it is measured again only when it may be this near enough.

@@ -55,3 +55,11 @@ def checked_options(options: ChainOptions | None) -> ChainOptions:
 
 
 _DEFAULTS = ChainOptions()
+
+
+class Settings(NamedTuple):
+    """How one solve is to go."""
+
+    method: str
+    chain: ChainOptions = _DEFAULTS
+    hint: Hint | None = None

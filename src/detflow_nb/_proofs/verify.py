@@ -15,7 +15,6 @@ from detflow_nb._model.instances import (
     min_cost_instance,
     rounding_level,
 )
-from detflow_nb._model.monitor import safe_interrupts
 from detflow_nb._model.problems import MaxFlowProblem, Problem, check_problem
 from detflow_nb._model.results import MaxFlowResult, MinCostResult, Result
 from detflow_nb._model.validation import finite_vector, real
@@ -40,7 +39,7 @@ def verify(
     """
     check_problem(problem)
     tolerance = real("tolerance", tolerance)
-    with safe_interrupts(), np.errstate(over="ignore", under="ignore", invalid="ignore"):
+    with np.errstate(over="ignore", under="ignore", invalid="ignore"):
         if isinstance(problem, MaxFlowProblem):
             return _verify_max_flow(max_flow_instance(problem), answer, tolerance)
         instance = min_cost_instance(problem)

@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 from detflow_nb._graph.adjacency import group_by
 from detflow_nb._model.arrays import MAX_SIZE, Ids, Ints, Mask
 from detflow_nb._model.graphs import checked_edge, checked_edges, leaving_darts
-from detflow_nb._model.monitor import safe_interrupts
 from detflow_nb._model.validation import check_size, finite_vector, integer, refuse
 from detflow_nb._spanner.decompose import decompose
 from detflow_nb._spanner.dynamic import Spanner
@@ -37,8 +36,7 @@ def construct_expander(degree: ArrayLike) -> tuple[Ints, Ints]:
     wanted = finite_vector("degree", degree).astype(np.float64)
     refuse("degree", wanted, (wanted < 1) | (wanted > MAX_SIZE), f"it must lie between 1 and {MAX_SIZE}")
     check_size(len(wanted), int(wanted.sum()) // 2 + 3 * len(wanted))
-    with safe_interrupts():
-        tail, head = construct_expanders(*group_by(np.zeros(len(wanted), np.int32), 1), wanted)
+    tail, head = construct_expanders(*group_by(np.zeros(len(wanted), np.int32), 1), wanted)
     return tail.astype(np.int64), head.astype(np.int64)
 
 
@@ -52,8 +50,7 @@ def expander_decomposition(tail: ArrayLike, head: ArrayLike) -> tuple[Ints, Ints
     is_link, pieces = tails != heads, np.full(len(tails), -1, np.int64)
     pair = np.minimum(tails, heads).astype(np.int64) << 32 | np.maximum(tails, heads)
     _, simple, copy_of = np.unique(pair[is_link], return_index=True, return_inverse=True)
-    with safe_interrupts():
-        piece, least_degree = decompose(node_count, tails[is_link][simple], heads[is_link][simple])
+    piece, least_degree = decompose(node_count, tails[is_link][simple], heads[is_link][simple])
     pieces[is_link] = piece[copy_of]
     return pieces, least_degree
 
@@ -118,8 +115,7 @@ class DynamicSpanner:
 
     def _current(self) -> Spanner:
         if self._spanner is None:
-            with safe_interrupts():
-                spanner = Spanner(self._end, np.ones(len(self._present)), self._node_count, self._levels)
+            spanner = Spanner(self._end, np.ones(len(self._present)), self._node_count, self._levels)
             self._kept, self._spanner = spanner.routes.size == KEPT, spanner
         return self._spanner
 
@@ -133,8 +129,7 @@ class DynamicSpanner:
         return self._kept
 
     def _mend(self, spanner: Spanner, touched: Ids) -> SpannerChanges:
-        with safe_interrupts():
-            rerouted, reembedded = spanner.update(touched, 1)
+        rerouted, reembedded = spanner.update(touched, 1)
         edges = np.union1d(touched, rerouted).astype(np.int64)
         before, after = self._kept[edges], (spanner.routes.size[edges] == KEPT) & self._present[edges]
         self._kept[edges], self._spanner = after, spanner

@@ -7,7 +7,6 @@ from detflow_nb._graph.forest import heavy_forest, root_forest
 from detflow_nb._model.arrays import Floats, Ints
 from detflow_nb._model.errors import InputError
 from detflow_nb._model.graphs import checked_edge_ids, checked_edges, checked_lengths, checked_weights
-from detflow_nb._model.monitor import safe_interrupts
 from detflow_nb._model.validation import integer
 from detflow_nb._trees.distances import route_on_tree
 from detflow_nb._trees.low_stretch import low_stretch_forest
@@ -23,8 +22,7 @@ def low_stretch_tree(tail: ArrayLike, head: ArrayLike, length: ArrayLike, *, wei
     """
     node_count, tails, heads = checked_edges(tail, head)
     lengths, weights = checked_lengths(length, len(tails)), checked_weights(weight, len(tails))
-    with safe_interrupts():
-        return np.sort(low_stretch_forest(node_count, tails, heads, lengths, weights)).astype(np.int64)
+    return np.sort(low_stretch_forest(node_count, tails, heads, lengths, weights)).astype(np.int64)
 
 
 def low_stretch_trees(tail: ArrayLike, head: ArrayLike, length: ArrayLike, k: int) -> list[Ints]:
@@ -32,11 +30,10 @@ def low_stretch_trees(tail: ArrayLike, head: ArrayLike, length: ArrayLike, k: in
     node_count, tails, heads = checked_edges(tail, head)
     graph = Graph(node_count, tails, heads, checked_lengths(length, len(tails)), np.zeros(len(tails)))
     trees, weight = [], np.ones(len(tails))
-    with safe_interrupts():
-        for _ in range(integer("k", k, 1)):
-            tree = routed_tree(graph, weight)
-            trees.append(np.sort(tree.edges).astype(np.int64))
-            weight = reweigh(weight, tree.cycle_length / graph.length)
+    for _ in range(integer("k", k, 1)):
+        tree = routed_tree(graph, weight)
+        trees.append(np.sort(tree.edges).astype(np.int64))
+        weight = reweigh(weight, tree.cycle_length / graph.length)
     return trees
 
 
@@ -45,10 +42,7 @@ def stretch(tail: ArrayLike, head: ArrayLike, length: ArrayLike, tree: ArrayLike
     node_count, tails, heads = checked_edges(tail, head)
     lengths = checked_lengths(length, len(tails))
     edges = checked_edge_ids("tree", tree, np.ones(len(tails), np.bool_))
-    with safe_interrupts():
-        ranks = {
-            len(heavy_forest(node_count, tails[part], heads[part], lengths[part])) for part in (edges, slice(None))
-        }
-        if ranks != {len(edges)}:
-            raise InputError("tree is not a spanning forest: it has a cycle, or leaves the ends of an edge apart")
-        return route_on_tree(root_forest(node_count, tails, heads, edges, 0), tails, heads, lengths)[0] / lengths
+    ranks = {len(heavy_forest(node_count, tails[part], heads[part], lengths[part])) for part in (edges, slice(None))}
+    if ranks != {len(edges)}:
+        raise InputError("tree is not a spanning forest: it has a cycle, or leaves the ends of an edge apart")
+    return route_on_tree(root_forest(node_count, tails, heads, edges, 0), tails, heads, lengths)[0] / lengths

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from detflow_nb._graph.network import outflow
 from detflow_nb._ipm import rounding
-from detflow_nb._model.monitor import Monitor
+from detflow_nb._runtime.monitor import Monitor
 
 
 def fractional_flow(rng, nodes, cycles):

@@ -7,7 +7,7 @@ import pytest
 
 import detflow_nb as df
 
-FOLDER = Path(__file__).parents[2] / "shared" / "instances"
+FOLDER = Path(__file__).parents[3] / "shared" / "instances"
 TABLE = FOLDER / "expected.tsv"
 ROWS = list(csv.DictReader(TABLE.read_text().splitlines(), delimiter="\t")) if TABLE.exists() else []
 _LARGE = 10_000

@@ -79,7 +79,7 @@ def test_threads_solve_side_by_side(method, problem):
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 def test_ctrl_c_stops_a_solve(method):
     command = [sys.executable, "-c", ENDLESS, method.name]
-    with subprocess.Popen(command, cwd=Path(__file__).parents[1], stdout=subprocess.PIPE, text=True) as process:
+    with subprocess.Popen(command, cwd=Path(__file__).parents[2], stdout=subprocess.PIPE, text=True) as process:
         try:
             assert process.stdout.readline() == "solving\n"
             time.sleep(0.5)

@@ -17,7 +17,7 @@ from hypothesis import strategies as st
 import detflow_nb as df
 from detflow_nb._dimacs import records, sources
 
-INSTANCES = Path(__file__).parents[2] / "shared" / "instances"
+INSTANCES = Path(__file__).parents[3] / "shared" / "instances"
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=400)
 
 MIN = "c two roads\np min 3 2\nn 1 4\nn 3 -4\na 1 2 0 5 -7\na 2 3 1 -1 2\n"

@@ -7,10 +7,10 @@ from scipy.sparse.linalg import spsolve
 
 import detflow_nb as df
 from asv_benchmarks.generators import SHAPES
-from detflow_nb._graph import workers
 from detflow_nb._ipm.start import arrange
 from detflow_nb._laplacian.solver import LaplacianSolver
-from detflow_nb._model.monitor import Monitor
+from detflow_nb._runtime import workers
+from detflow_nb._runtime.monitor import Monitor
 
 
 @pytest.mark.parametrize("least_arcs", [1, 2**30], ids=["halves", "whole"])

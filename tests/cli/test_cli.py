@@ -10,14 +10,14 @@ import time
 from pathlib import Path
 
 import pytest
+from detflow_nb._runtime.progress_bar import progress_bar
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import detflow_nb as df
 from detflow_nb._cli import Exit, main
-from detflow_nb._progress_bar import progress_bar
 
-EXAMPLE = Path(__file__).parents[1] / "examples" / "deliveries.min"
+EXAMPLE = Path(__file__).parents[2] / "examples" / "deliveries.min"
 COMMAND = [sys.executable, "-m", "detflow_nb"]
 seeded = settings(
     derandomize=True, database=None, deadline=None, suppress_health_check=[HealthCheck.function_scoped_fixture]

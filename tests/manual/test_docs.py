@@ -9,7 +9,7 @@ import pytest
 
 import detflow_nb as df
 
-ROOT = Path(__file__).parent.parent
+ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 SOURCE = Path(df.__file__).parent
 
@@ -48,6 +48,6 @@ def test_links_lead_somewhere():
 
 def test_the_paper_map_names_real_files_and_tests():
     text = (ROOT / "docs" / "paper.md").read_text("utf-8")
-    tests = "".join(path.read_text("utf-8") for path in (ROOT / "tests").glob("test_*.py"))
+    tests = "".join(path.read_text("utf-8") for path in (ROOT / "tests").rglob("test_*.py"))
     assert [name for name in re.findall(r"`(_\w+/\w+\.py)`", text) if not (SOURCE / name).exists()] == []
     assert [name for name in re.findall(r"`(test_\w+|Test\w+)`", text) if name not in tests] == []

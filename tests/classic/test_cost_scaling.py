@@ -7,7 +7,8 @@ import pytest
 import detflow_nb as df
 from detflow_nb._classic import cost_scaling, price_settling, price_update, scaling_graph, scaling_push
 from detflow_nb._graph.network import Network, outflow
-from detflow_nb._model.monitor import Monitor
+from detflow_nb._model.options import Settings
+from detflow_nb._runtime.monitor import Monitor
 
 METHOD = "push_relabel"
 
@@ -112,7 +113,7 @@ def test_misses_the_supplies_by_the_least_total(shape, surplus):
 def test_a_path_at_the_limits_of_the_engine(n, sign):
     tail = np.arange(n - 1, dtype=np.int32)
     network = Network(tail, tail + 1, tail, tail, np.zeros(n, np.int64))
-    limits = cost_scaling.engine(network)
+    limits = cost_scaling.engine(network, Settings(METHOD))
     cost, capacity = sign * (2**limits.cost_bits - 1), 2**limits.capacity_bits - 1
     network.supply[[0, -1]] = capacity - 1, 1 - capacity
     network = network._replace(cost=np.full(n - 1, cost), capacity=np.full(n - 1, capacity))
