@@ -1,1 +1,1 @@
-"""Ways in for NetworkX graphs, SciPy matrices, cost matrices and executors."""
+"""Adapters for NetworkX graphs, SciPy matrices and executors."""

@@ -8,10 +8,10 @@ from typing import Any
 
 import networkx as nx
 
-from detflow_nb._interop.attainable import attainable
 from detflow_nb._interop.networkx_flows import cheapest, greatest, one_way, with_terminals
 from detflow_nb._interop.networkx_graph import Arcs, FlowDict
 from detflow_nb._model.results import MinCostResult
+from detflow_nb._problems.attainable import attainable
 
 # Whichever of these a caller names, the value and the cut are the same.
 _EXACT_FLOW_FUNCTIONS = (

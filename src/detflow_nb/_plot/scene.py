@@ -6,13 +6,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from detflow_nb._convex.result import ConvexResult
-from detflow_nb._interop.cheapest_max_flow import MaxFlowMinCostResult
 from detflow_nb._model.arrays import Array, Floats, Ints, Mask
 from detflow_nb._model.errors import InfeasibleError, InputError, UnboundedError
 from detflow_nb._model.instances import MinCostInstance, max_flow_instance, min_cost_instance
 from detflow_nb._model.problems import MaxFlowProblem, MinCostProblem, Problem
 from detflow_nb._model.results import MaxFlowResult, MinCostResult, Result
 from detflow_nb._model.validation import finite_vector, refuse
+from detflow_nb._problems.cheapest_max_flow import MaxFlowMinCostResult
 
 Answer = Result | ConvexResult | InfeasibleError | UnboundedError | ArrayLike
 
