@@ -1,25 +1,18 @@
-"""The entry points: validate, solve, certify."""
+"""The public entry points of linear flow."""
 
-from functools import partial
 from typing import overload
 
 from numpy.typing import ArrayLike
 
-from detflow_nb._exact import integers
-from detflow_nb._exact.certified import certified_min_cost, infeasible
-from detflow_nb._exact.floats import float_max_flow, float_min_cost
-from detflow_nb._exact.warm_start import fingerprint, hint_from
-from detflow_nb._methods import check_method, max_flow_method, min_cost_method, solve_max_flow, solve_network
-from detflow_nb._model.arrays import Array, Mask
-from detflow_nb._model.errors import InputError, UnboundedError
-from detflow_nb._model.instances import MaxFlowInstance, max_flow_instance, min_cost_instance, rounding_level
+from detflow_nb._methods import check_method
+from detflow_nb._model.errors import InputError
+from detflow_nb._model.instances import max_flow_instance
 from detflow_nb._model.options import ChainOptions, Settings, checked_options
 from detflow_nb._model.problems import MaxFlowProblem, MinCostProblem, Problem, check_problem
 from detflow_nb._model.results import MaxFlowResult, MinCostResult, Result
-from detflow_nb._proofs.exact import check_max_flow
-from detflow_nb._proofs.failures import check_unbounded
-from detflow_nb._runtime.monitor import Callback, Monitor
+from detflow_nb._runtime.monitor import Callback
 from detflow_nb._runtime.watch import watched
+from detflow_nb._solve import max_flow_result, min_cost_result
 
 
 def min_cost_flow(
@@ -110,48 +103,7 @@ def solve(
     settings = Settings(check_method(method), checked_options(options))
     with watched(method, time_limit, progress, trace) as monitor:
         if isinstance(problem, MinCostProblem):
-            return _min_cost(problem, warm_start, settings, monitor)
+            return min_cost_result(problem, warm_start, settings, monitor)
         if warm_start is not None:
             raise InputError("warm_start is for minimum-cost problems only")
-        return _max_flow(max_flow_instance(problem), settings, monitor)
-
-
-def _min_cost(
-    given: MinCostProblem, earlier: MinCostResult | None, settings: Settings, monitor: Monitor
-) -> MinCostResult:
-    problem = min_cost_instance(given)
-    graph = fingerprint(problem.tail, problem.head, len(problem.supply))
-    if earlier is not None:
-        settings = settings._replace(hint=hint_from(earlier, problem, graph))
-    monitor.method = min_cost_method(settings.method, problem, earlier is not None)
-    solver = partial(solve_network, settings=settings._replace(method=monitor.method), monitor=monitor)
-    monitor.check()
-    if problem.is_float:
-        level = rounding_level(given.supply, given.capacity, given.lower)
-        flow, cost, potential, error = float_min_cost(problem, solver, level)
-        return MinCostResult(flow, cost, potential, monitor.finish(), error, monitor.trace(), graph)
-    integers.check_limits(problem)
-    outcome = certified_min_cost(problem, solver)
-    if outcome.stranded is not None:
-        raise infeasible(problem, outcome.stranded)
-    if outcome.error is not None:
-        raise outcome.error
-    flow, potential = outcome.solution
-    return MinCostResult(flow, outcome.cost, potential, monitor.finish(), 0.0, monitor.trace(), graph)
-
-
-def _max_flow(problem: MaxFlowInstance, settings: Settings, monitor: Monitor) -> MaxFlowResult:
-    def certified(whole: MaxFlowInstance) -> tuple[Array, int, Mask]:
-        try:
-            flow, side = solve_max_flow(whole, settings._replace(method=monitor.method), monitor)
-        except UnboundedError as error:
-            check_unbounded(problem, error.arcs)
-            raise
-        return flow, check_max_flow(whole, flow, side), side
-
-    monitor.check()
-    monitor.method = max_flow_method(settings.method)
-    if problem.capacity.dtype.kind == "f":
-        flow, value, side, error = float_max_flow(problem, certified)
-        return MaxFlowResult(flow, value, side, monitor.finish(), error, monitor.trace())
-    return MaxFlowResult(*certified(problem), monitor.finish(), 0.0, monitor.trace())
+        return max_flow_result(max_flow_instance(problem), settings, monitor)

@@ -67,9 +67,9 @@ def solve_network(network: Network, settings: Settings, monitor: Monitor) -> Sol
 
 def _engine(network: Network, settings: Settings) -> Engine:
     if settings.method == "simplex":
-        from detflow_nb._classic.simplex import engine
+        from detflow_nb._classic.simplex.driver import engine
     elif settings.method == "push_relabel":
-        from detflow_nb._classic.cost_scaling import engine
+        from detflow_nb._classic.cost_scaling.driver import engine
     else:
         from detflow_nb._ipm.driver import engine
     return engine(network, settings)
@@ -77,9 +77,9 @@ def _engine(network: Network, settings: Settings) -> Engine:
 
 def solve_max_flow(problem: MaxFlowInstance, settings: Settings, monitor: Monitor) -> tuple[Array, Mask]:
     if settings.method == "push_relabel":
-        from detflow_nb._classic.push_relabel import maximum_flow
+        from detflow_nb._classic.push_relabel.driver import maximum_flow
     elif settings.method == "pseudoflow":
-        from detflow_nb._classic.pseudoflow import maximum_flow
+        from detflow_nb._classic.pseudoflow.driver import maximum_flow
     else:
         return integers.solve_max_flow(problem, lambda network: solve_network(network, settings, monitor))
     return scaled_max_flow(problem, lambda part: maximum_flow(part, monitor))

@@ -5,7 +5,8 @@ import oracles
 import pytest
 
 import detflow_nb as df
-from detflow_nb._classic import cost_scaling, price_settling, price_update, scaling_graph, scaling_push
+from detflow_nb._classic.cost_scaling import driver as cost_scaling
+from detflow_nb._classic.cost_scaling import graph, price_update, push, settling
 from detflow_nb._graph.network import Network, outflow
 from detflow_nb._model.options import Settings
 from detflow_nb._runtime.monitor import Monitor
@@ -42,7 +43,7 @@ def test_settling_a_flow_far_from_optimal(monkeypatch):
 
 def test_short_sight_and_short_slices(monkeypatch):
     monkeypatch.setattr(cost_scaling, "_FIRST_REACH", 1)
-    for module in (price_settling, price_update, scaling_graph, scaling_push):
+    for module in (settling, price_update, graph, push):
         monkeypatch.setattr(module, "WORK_A_SLICE", 7)
     assert_solves_many(100, 30, 12, 6)
 

@@ -6,7 +6,9 @@ import pytest
 from scipy.sparse import csgraph, csr_array
 
 import detflow_nb as df
-from detflow_nb._classic import pseudoflow, push_relabel, residual
+from detflow_nb._classic.pseudoflow import driver as pseudoflow
+from detflow_nb._classic.push_relabel import driver as push_relabel
+from detflow_nb._classic.residual import graph as residual
 
 METHOD = "push_relabel"
 
@@ -14,7 +16,7 @@ METHOD = "push_relabel"
 @pytest.fixture(autouse=True, params=[push_relabel, pseudoflow], ids=["push_relabel", "pseudoflow"])
 def kernel(request, monkeypatch):
     """Every test runs with each kernel behind the same front end."""
-    monkeypatch.setitem(globals(), "METHOD", request.param.__name__.rpartition(".")[2])
+    monkeypatch.setitem(globals(), "METHOD", request.param.__name__.split(".")[-2])
     return request.param
 
 

@@ -9,7 +9,8 @@ from oracles import assert_solves, awkward_min_cost
 
 import detflow_nb as df
 from asv_benchmarks.generators import SHAPES
-from detflow_nb._classic import first_basis, simplex
+from detflow_nb._classic.simplex import driver as simplex
+from detflow_nb._classic.simplex import first_basis
 
 
 def pivots(problem, **options):

@@ -7,7 +7,7 @@ an artificial arc that costs more than any path.
 
 import numpy as np
 
-from detflow_nb._classic.basis import ARTIFICIAL, Tree
+from detflow_nb._classic.simplex.basis import ARTIFICIAL, Tree
 from detflow_nb._graph.adjacency import Adjacency, build_adjacency
 from detflow_nb._graph.network import Network, outflow
 from detflow_nb._graph.traversal import UNREACHED, search

@@ -9,8 +9,8 @@ from functools import partial
 
 import numpy as np
 
-from detflow_nb._classic.basis import ARTIFICIAL, Arcs, Tree, empty_trees, pivot, renumber
-from detflow_nb._classic.first_basis import first_basis
+from detflow_nb._classic.simplex.basis import ARTIFICIAL, Arcs, Tree, empty_trees, pivot, renumber
+from detflow_nb._classic.simplex.first_basis import first_basis
 from detflow_nb._exact.scaling import Engine
 from detflow_nb._graph.adjacency import group_by
 from detflow_nb._graph.network import Network, Solution

@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from detflow_nb._classic.levels import (
+from detflow_nb._classic.residual.graph import Residual
+from detflow_nb._classic.residual.levels import (
     NONE,
     SLICE,
     Levels,
@@ -21,8 +22,7 @@ from detflow_nb._classic.levels import (
     search_work,
     visit_work,
 )
-from detflow_nb._classic.residual import Residual
-from detflow_nb._classic.two_passes import count_slice, flow_and_cut
+from detflow_nb._classic.residual.two_passes import count_slice, flow_and_cut
 from detflow_nb._jit import inlined, inner
 from detflow_nb._model.arrays import Ints, Links, Mask
 from detflow_nb._model.instances import MaxFlowInstance

@@ -8,8 +8,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from detflow_nb._classic.levels import Levels, empty_levels, measure_distances
-from detflow_nb._classic.residual import Residual, arc_flows, build_residual
+from detflow_nb._classic.residual.graph import Residual, arc_flows, build_residual
+from detflow_nb._classic.residual.levels import Levels, empty_levels, measure_distances
 from detflow_nb._exact.integers import TOO_MUCH_FLOW, bounded_capacities
 from detflow_nb._model.arrays import EXACT_LIMIT, Ints, Mask
 from detflow_nb._model.errors import InputError

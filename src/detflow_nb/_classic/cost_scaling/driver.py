@@ -7,10 +7,10 @@ much of the supply can be met. The last few are usually spared by cancelling the
 
 import numpy as np
 
-from detflow_nb._classic.price_settling import settle
-from detflow_nb._classic.price_update import LOWEST
-from detflow_nb._classic.scaling_graph import FAR, Potential, Workspace
-from detflow_nb._classic.scaling_push import refine
+from detflow_nb._classic.cost_scaling.graph import FAR, Potential, Workspace
+from detflow_nb._classic.cost_scaling.price_update import LOWEST
+from detflow_nb._classic.cost_scaling.push import refine
+from detflow_nb._classic.cost_scaling.settling import settle
 from detflow_nb._exact.scaling import Engine, bit_length
 from detflow_nb._graph.network import Network, Solution
 from detflow_nb._model.arrays import Ints

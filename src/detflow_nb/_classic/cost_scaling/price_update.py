@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from detflow_nb._classic.scaling_graph import WORK_A_SLICE, Residual
+from detflow_nb._classic.cost_scaling.graph import WORK_A_SLICE, Residual
 from detflow_nb._jit import inner
 from detflow_nb._model.arrays import Array
 from detflow_nb._runtime.monitor import Monitor

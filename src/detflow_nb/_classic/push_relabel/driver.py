@@ -6,7 +6,8 @@ relabelling has cost as much as that.
 
 import numpy as np
 
-from detflow_nb._classic.levels import (
+from detflow_nb._classic.residual.graph import Residual
+from detflow_nb._classic.residual.levels import (
     NONE,
     SLICE,
     Levels,
@@ -18,8 +19,7 @@ from detflow_nb._classic.levels import (
     search_work,
     visit_work,
 )
-from detflow_nb._classic.residual import Residual
-from detflow_nb._classic.two_passes import count_slice, flow_and_cut
+from detflow_nb._classic.residual.two_passes import count_slice, flow_and_cut
 from detflow_nb._jit import inlined, inner
 from detflow_nb._model.arrays import Ints, Links, Mask
 from detflow_nb._model.instances import MaxFlowInstance

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from detflow_nb._classic.residual import Residual
+from detflow_nb._classic.residual.graph import Residual
 from detflow_nb._jit import inlined, inner
 from detflow_nb._model.arrays import Ints, Links
 from detflow_nb._runtime.monitor import Monitor

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from detflow_nb._classic.price_update import LOWEST, STRANDED, new_buckets, update_prices
-from detflow_nb._classic.scaling_graph import FAR, WORK_A_SLICE, Residual
+from detflow_nb._classic.cost_scaling.graph import FAR, WORK_A_SLICE, Residual
+from detflow_nb._classic.cost_scaling.price_update import LOWEST, STRANDED, new_buckets, update_prices
 from detflow_nb._jit import inner
 from detflow_nb._model.arrays import Array, Mask
 from detflow_nb._runtime.monitor import Monitor

@@ -1,0 +1,1 @@
+"""Cost scaling, which is "push_relabel" for minimum-cost flow."""
