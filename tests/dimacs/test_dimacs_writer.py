@@ -27,7 +27,17 @@ def written(problem, **options):
 
 def test_each_kind():
     assert written(PROBLEM) == TEXT
-    assert written(df.MaxFlowProblem([0], [1], None, 0, 3)) == f"p max 4 1\nn 1 s\nn 4 t\na 1 2 {df.INF}\n"
+    assert written(df.MaxFlowProblem([0], [1], None, 0, 3)) == "c no limit: 1\np max 4 1\nn 1 s\nn 4 t\na 1 2 1\n"
+
+
+def test_no_limit_is_written_so_that_any_reader_finds_the_optimum():
+    problem = df.MaxFlowProblem([0, 0, 3, 1], [1, 3, 1, 2], [None, None, None, 5], 0, 2)
+    text = written(problem)
+    assert df.read_dimacs(io.StringIO(text)).capacity.tolist() == [df.INF, df.INF, df.INF, 5]
+    without_comment = df.read_dimacs(io.StringIO(text.split("\n", 1)[1]))
+    assert without_comment.capacity.tolist() == [6, 6, 6, 5]
+    both_ways = df.MinCostProblem([0, 0], [1, 1], [1, math.inf], None, [1, -1], [-4, 0])
+    assert written(both_ways).endswith("a 1 2 -4 -5 1\na 1 2 0 0 0\n")
     assert written(df.MinCostProblem([1], [0], [7], supply=[-1, 1]), kind="asn") == "p asn 2 1\nn 2\na 2 1 7\n"
     assert written(df.MinCostProblem([], [], [])) == "p min 0 0\n"
 

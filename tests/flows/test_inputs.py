@@ -1,10 +1,12 @@
 import array
 import io
 import pickle
+import warnings
 from decimal import Decimal
 from fractions import Fraction
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import detflow_nb as df
@@ -82,6 +84,54 @@ def test_ways_to_say_no_bound_keep_integers_exact(capacity):
         df.max_flow([0], [1], capacity, 0, 1)
 
 
+@pytest.mark.parametrize("form", [list, tuple, lambda values: np.array(values, object)])
+def test_none_among_capacities_is_no_bound(form):
+    assert df.max_flow([0, 1], [1, 2], form([None, 2**60 + 1]), 0, 2).value == 2**60 + 1
+    assert df.min_cost_flow([0, 0], [1, 1], [1, 2], form([0.5, None]), [2.0, -2]).cost == 3.5
+    assert df.min_cost_flow([0], [1], [3], form([None]), [2, -2]).flow.tolist() == [2]
+
+
+@pytest.mark.parametrize("cost", [[np.inf, 2**53 + 1], [df.INF, 7], np.array([np.inf, 0.25])])
+def test_an_infinite_cost_forbids_its_arc(cost):
+    problem = df.MinCostProblem([0, 0], [1, 1], cost, [9, 3], [3, -3])
+    answer = df.solve(problem)
+    assert (answer.flow.tolist(), answer.cost) == ([0, 3], 3 * cost[1])
+    df.verify(problem, answer)
+    with pytest.raises(df.VerificationError, match="arc 0"):
+        df.verify(problem, [1, 2])
+    with pytest.raises(df.InfeasibleError):
+        df.min_cost_flow([0, 0], [1, 1], cost, [9, 3], [4, -4])
+    assert df.max_flow_min_cost([0, 0], [1, 1], cost, [9, 3], 0, 1).value == 3
+
+
+def test_float16_loosens_no_proof():
+    problem = df.MinCostProblem([0, 0], [1, 1], [1, 2], np.float16([500, 12]), np.float16([512, -512]))
+    df.verify(problem, [500, 12])
+    for flow in ([500.5, 11.5], [500, 11.5]):
+        with pytest.raises(df.VerificationError):
+            df.verify(problem, flow)
+    with pytest.raises(df.InfeasibleError):
+        df.min_cost_flow([0], [1], [1], np.float16([512]), [513, -513])
+
+
+def test_labels_in_another_order_get_a_warning():
+    arcs = pd.DataFrame({"tail": [0, 1], "head": [1, 0], "cost": [2, 3]}, index=[7, 5])
+    costs = pd.DataFrame([[0, 1], [1, 0]], index=["x", "y"], columns=["p", "q"])
+    for name, call in {
+        "supply": lambda: df.min_cost_flow([0, 1], [1, 0], 1, None, pd.Series({1: -1, 0: 1})),
+        "cost": lambda: df.min_cost_flow(arcs["tail"], arcs["head"], arcs["cost"].sort_index()),
+        "b": lambda: df.transport([1, 2], pd.Series({"q": 1, "p": 2}), costs),
+    }.items():
+        with pytest.warns(UserWarning, match=f"{name} is read by position") as caught:
+            call()
+        assert caught[0].filename == __file__
+    with warnings.catch_warnings(action="error"):
+        for labels in ([0, 1], ["b", "a"], [9, 4]):
+            assert (
+                df.min_cost_flow(arcs["tail"], arcs["head"], arcs["cost"], None, pd.Series([1, -1], labels)).cost == 2
+            )
+
+
 def test_lists_that_mix_types():
     assert df.max_flow([0, 1], [1, 2], [2**60 + 1, np.inf], 0, 2).value == 2**60 + 1
     assert df.max_flow([0, 1], [1, 2], [0.5, df.INF], 0, 2).value == 0.5
@@ -107,7 +157,8 @@ def test_no_arcs(method, supply):
         ("head", [1, 2], "head has 2 entries"),
         ("cost", [1, np.nan, 1], r"cost\[1\] is nan"),
         ("cost", [1, Decimal("sNaN"), 1], r"cost\[1\] is sNaN"),
-        ("cost", [1, np.inf, 1], r"cost\[1\].*finite"),
+        ("cost", [1, -np.inf, 1], r"cost\[1\].*finite"),
+        ("cost", [1, np.inf, 1], r"lower\[1\] is 1.*forbids"),
         ("cost", [1, -(2**63), 1], r"cost\[1\]"),
         ("cost", [1, 2**64, 1], r"cost\[1\].*int64"),
         ("cost", [0.5, 10**400, 1], r"cost\[1\].*float64"),

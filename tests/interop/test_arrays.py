@@ -114,6 +114,19 @@ def test_coarse_masses_are_balanced(types):
         assert result.cost == pytest.approx(ot.emd2(a, b, cost), abs=tolerance)
 
 
+@pytest.mark.parametrize("b", [[0.142857] * 7, np.full(7, 1 / 7, "f4").astype(float), []])
+def test_masses_need_agree_to_six_digits_only(b):
+    cost = np.random.default_rng(0).random((2, 7))
+    result = df.transport([0.25, 0.75], b, cost)
+    assert_proven([0.25, 0.75], 1 / 7, cost, result)
+
+
+def test_the_padding_of_blocks_is_no_pair():
+    cost = sparse.bsr_array(np.array([[0, 5], [4, 1]]), blocksize=(2, 2))
+    assert df.assignment(cost)[1].tolist() == [1, 0]
+    assert df.transport([1, 1], [1, 1], cost).cost == 9
+
+
 def test_empty_and_massless_transport():
     assert df.transport([], [], np.zeros((0, 0))).plan.shape == (0, 0)
     assert df.transport([0.0], [0.0, 0.0], [[1, np.inf]]).plan.tolist() == [[0, 0]]
@@ -131,7 +144,9 @@ def test_empty_and_massless_transport():
         ([1], [1, 0], [[1, 2**61]], df.InputError, r"cost\[0, 1\].*3 points"),
         ([2**62], [2**62], [[1]], df.InputError, "a sums to"),
         ([1, 2], [4], [[1], [1]], df.InfeasibleError, "a sums to 3, but b sums to 4"),
-        ([1.0], [1.000001], [[1]], df.InfeasibleError, "b sums to 1.000001"),
+        ([1.0], [1.00001], [[1]], df.InfeasibleError, "b sums to 1.00001"),
+        ([1e7], [1e7 + 1], [[1]], df.InfeasibleError, "b sums to 10000001"),
+        (np.float16([512]), [513], [[1]], df.InfeasibleError, "b sums to 513"),
     ],
 )
 def test_transport_errors_name_the_arguments(a, b, cost, error, message):

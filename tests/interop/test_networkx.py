@@ -1,4 +1,6 @@
+import contextlib
 import copy
+import itertools
 import math
 import pickle
 import subprocess
@@ -71,6 +73,12 @@ def path(**data):
     graph = nx.DiGraph()
     nx.add_path(graph, "sat", **data)
     nx.set_node_attributes(graph, {"s": -2, "t": 2}, "demand")
+    return graph
+
+
+def padded(graph):
+    """With enough edges elsewhere for the backend to be asked."""
+    nx.add_path(graph, range(300), capacity=1)
     return graph
 
 
@@ -180,7 +188,7 @@ def test_an_imbalance_of_rounding_is_absorbed():
 
 @pytest.mark.parametrize("capacity", [10**30, 2**62 + 1, sys.maxsize, Fraction(1, 3)])
 def test_numbers_beyond_int64_are_left_to_networkx(capacity):
-    graph = path(capacity=capacity)
+    graph = padded(path(capacity=capacity))
     with pytest.raises(NotImplementedError):
         nx.maximum_flow_value(graph, "s", "t", **OURS)
     with nx.config.backend_priority(algos=["detflow"]):
@@ -190,10 +198,65 @@ def test_numbers_beyond_int64_are_left_to_networkx(capacity):
 def test_a_cutoff_is_left_to_networkx():
     options = {"flow_func": nx.flow.edmonds_karp, "cutoff": 1}
     graph = nx.DiGraph([(u, v, {"capacity": 1}) for u, v in ("sa", "at", "st")])
+    graph = padded(graph)
     with pytest.raises(NotImplementedError):
         nx.maximum_flow_value(graph, "s", "t", **options, **OURS)
     with nx.config.backend_priority(algos=["detflow"]):
         assert nx.maximum_flow_value(graph, "s", "t", **options) == 1
+
+
+def test_options_at_their_defaults_are_no_options():
+    options = {"flow_func": nx.flow.shortest_augmenting_path, "two_phase": False, "cutoff": None, "residual": None}
+    assert nx.minimum_cut_value(path(capacity=4), "s", "t", **options, **OURS) == 4
+
+
+def test_huge_integers_beside_floats_are_right_or_declined():
+    sizes = [0.5, 3, 2**53 + 1, 2**62 + 1, 2.0**63, sys.maxsize, 2**64, 10**30, 1e25, math.inf]
+    answered = 0
+    for first, second in itertools.product(sizes, repeat=2):
+        graph = path()
+        nx.set_edge_attributes(graph, {("s", "a"): first, ("a", "t"): second}, "capacity")
+        with contextlib.suppress(NotImplementedError):
+            expected = nx.NetworkXUnbounded if first == second == math.inf else min(first, second)
+            assert outcome(nx.maximum_flow_value, graph, "s", "t", **OURS) == expected
+            answered += 1
+            continue
+        assert min(first, second) > 2**53
+    assert answered > 40
+
+
+def test_a_rounded_weight_is_declined_only_if_it_is_paid():
+    graph = path(weight=0.5, capacity=2)
+    graph.add_edge("s", "t", weight=10**30)
+    assert nx.min_cost_flow_cost(graph, **OURS) == 2
+    graph["s"]["a"]["capacity"] = 1
+    with pytest.raises(NotImplementedError):
+        nx.min_cost_flow_cost(graph, **OURS)
+
+
+@pytest.mark.parametrize("kind", [nx.DiGraph, nx.MultiDiGraph])
+def test_filtered_views_are_solved_as_their_copies(kind):
+    for seed in range(40):
+        graph, s, t = random_graph(seed, kind)
+        nx.set_node_attributes(graph, {s: -1, t: 1}, "demand")
+        hidden = list(graph.edges)[::3]
+        for view in (nx.restricted_view(graph, list(graph)[5:], hidden), graph.edge_subgraph(hidden)):
+            assert outcome(nx.network_simplex, view, **OURS) == outcome(nx.network_simplex, view.copy(), **OURS)
+
+
+def test_float32_demands_are_absorbed_and_whole_flows_stay_whole():
+    graph = path(weight=0.25)
+    assert [type(amount) for row in nx.min_cost_flow(graph, **OURS).values() for amount in row.values()] == [int, int]
+    nx.set_node_attributes(graph, dict(zip("sat", np.float32([-0.7, 0.3, 0.4]), strict=True)), "demand")
+    assert nx.min_cost_flow_cost(graph, **OURS) == pytest.approx(0.275)
+
+
+def test_priority_leaves_tiny_graphs_to_networkx(monkeypatch):
+    monkeypatch.setattr("detflow_nb._interop.networkx_backend.maximum_flow_value", lambda *_, **__: "ours")
+    with nx.config.backend_priority(algos=["detflow"]):
+        assert nx.maximum_flow_value(path(capacity=4), "s", "t") == 4
+        assert nx.maximum_flow_value(path(capacity=4), "s", "t", method="ipm") == "ours"
+        assert nx.maximum_flow_value(flowG=padded(path(capacity=4)), _s="s", _t="t") == "ours"
 
 
 def test_a_method_can_be_named():

@@ -8,8 +8,10 @@ import numpy as np
 from detflow_nb._dimacs.records import RecordReader, Records
 from detflow_nb._dimacs.sources import Source, open_source
 from detflow_nb._dimacs.table import Table
-from detflow_nb._model.arrays import INF, Array
+from detflow_nb._dimacs.unlimited import declared_stand_in
+from detflow_nb._model.arrays import Array
 from detflow_nb._model.errors import InputError
+from detflow_nb._model.instances import infinity
 from detflow_nb._model.problems import MaxFlowProblem, MinCostProblem, Problem
 from detflow_nb._model.validation import check_size
 
@@ -117,6 +119,8 @@ class _MaxFlowBuilder(_Builder):
             if role not in self.ends:
                 raise reader.error_at_end(f"the file ends with no line 'n NODE {mark}' for the {role}")
         tail, head, capacity = self.arcs.take("tail"), self.arcs.take("head"), _capacity(self.arcs, 0)
+        if (stand_in := declared_stand_in(reader.opening)) is not None:
+            capacity[capacity == stand_in] = infinity(capacity)
         return MaxFlowProblem(tail, head, capacity, self.ends["source"], self.ends["sink"], self.node_count)
 
 
@@ -145,5 +149,5 @@ def _capacity(arcs: Table, lower: Array | int) -> Array:
     capacity = arcs.take("capacity")
     below = capacity < lower
     arcs.refuse(below & (capacity >= 0), "the capacity is below the lower bound")
-    capacity[below] = INF if capacity.dtype.kind == "i" else np.inf
+    capacity[below] = infinity(capacity)
     return capacity

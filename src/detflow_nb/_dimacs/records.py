@@ -16,6 +16,7 @@ from detflow_nb._model.errors import InputError
 BLOCK_ROWS = 2**14
 MAX_LINE_SIZE = 2**24
 _QUOTE_SIZE = 60
+_OPENING_SIZE = 2**16
 _LINE = re.compile(rb"[^\r\n]*")
 _COMMENT = re.compile(rb"#|\s(?:%|//|c(?:\s|$))", re.IGNORECASE)
 # What editors and web pages put in place of nothing, a space or a minus sign.
@@ -128,11 +129,13 @@ class RecordReader:
 
     def __init__(self, name: str, chunks: Iterator[bytes]) -> None:
         self.name, self._chunks, self._next_line = name, chunks, 1
+        self.opening = b""  # The start of the text, comments included.
 
     def __iter__(self) -> Iterator[Records]:
         letters, places = np.empty(BLOCK_ROWS, np.uint8), np.empty((3, BLOCK_ROWS), np.int64)
         forms, values = np.empty((MAX_FIELDS, BLOCK_ROWS), np.uint8), np.empty((MAX_FIELDS, BLOCK_ROWS), np.int64)
         for text in map(_plain, self._whole_lines()):
+            self.opening += text[: _OPENING_SIZE - len(self.opening)]
             at, codes = 0, np.frombuffer(text, np.uint8)
             while at < len(text):
                 count, at, self._next_line = scan_lines(

@@ -8,10 +8,12 @@ import numpy as np
 
 from detflow_nb._dimacs.formatter import format_lines
 from detflow_nb._dimacs.targets import Target, write_chunks
-from detflow_nb._model.arrays import INF, MAX_SIZE, Array, Ints, Mask
+from detflow_nb._dimacs.unlimited import as_negative, as_stand_in
+from detflow_nb._model.arrays import INF, MAX_SIZE, Array, Ints
 from detflow_nb._model.errors import InputError
+from detflow_nb._model.instances import arc_costs, closed
 from detflow_nb._model.problems import MaxFlowProblem, MinCostProblem, Problem
-from detflow_nb._model.validation import arc_ends, finite_vector, integer, is_infinite, number_vector, refuse
+from detflow_nb._model.validation import arc_ends, finite_vector, integer, number_vector, refuse
 
 
 def write_dimacs(problem: Problem, target: Target, *, kind: str | None = None) -> None:
@@ -37,23 +39,18 @@ def write_dimacs(problem: Problem, target: Target, *, kind: str | None = None) -
 def _min_cost_columns(problem: MinCostProblem) -> tuple[Ints, Ints, Array, Array, Array, Array]:
     supply = None if problem.supply is None else finite_vector("supply", problem.supply)
     tail, head, node_count = arc_ends(problem.tail, problem.head, None if supply is None else len(supply))
-    cost = finite_vector("cost", problem.cost, len(tail))
+    cost, forbidden = arc_costs(problem.cost, len(tail))
     lower = finite_vector("lower", 0 if problem.lower is None else problem.lower, len(tail))
     capacity = _capacity(problem.capacity, lower)
+    if forbidden is not None:
+        capacity = closed(forbidden, capacity, lower)
     return tail, head, lower, capacity, cost, np.zeros(node_count, np.int64) if supply is None else supply
 
 
 def _capacity(given: Any, lower: Array) -> Array:
-    capacity = number_vector("capacity", INF if given is None else given, len(lower), saturate=True)
+    capacity = number_vector("capacity", INF if given is None else given, len(lower), saturate=True, none=np.inf)
     refuse("capacity", capacity, capacity < lower, "it must be at least the lower bound")
     return capacity
-
-
-def _spell_infinity(capacity: Array, as_minus_one: Mask | bool) -> Array:
-    """Infinite capacities as -1 where allowed, and otherwise as INF or inf."""
-    infinite = is_infinite(capacity)
-    largest = INF if capacity.dtype.kind == "i" else np.inf
-    return np.where(infinite & as_minus_one, -1, np.where(infinite, largest, capacity))
 
 
 def _min_chunks(tail: Ints, head: Ints, lower: Array, capacity: Array, cost: Array, supply: Array) -> Iterable[bytes]:
@@ -61,8 +58,7 @@ def _min_chunks(tail: Ints, head: Ints, lower: Array, capacity: Array, cost: Arr
     return itertools.chain(
         [f"p min {len(supply)} {len(tail)}\n".encode()],
         format_lines("n", nodes + 1, supply[nodes]),
-        # Beside a lower bound of -1 or less, -1 would be a real capacity.
-        format_lines("a", tail + 1, head + 1, lower, _spell_infinity(capacity, lower > -1), cost),
+        format_lines("a", tail + 1, head + 1, lower, as_negative(capacity, lower), cost),
     )
 
 
@@ -90,5 +86,5 @@ def _max_chunks(problem: MaxFlowProblem) -> Iterable[bytes]:
         raise InputError(f"source and sink are both {source}, but they must differ")
     capacity = _capacity(problem.capacity, np.zeros_like(tail))
     header = f"p max {max(node_count, source + 1, sink + 1)} {len(tail)}\nn {source + 1} s\nn {sink + 1} t\n"
-    # Other max-flow readers would take -1 for a real capacity.
-    return itertools.chain([header.encode()], format_lines("a", tail + 1, head + 1, _spell_infinity(capacity, False)))
+    comment, capacity = as_stand_in(capacity, tail == source, head == sink)
+    return itertools.chain([comment, header.encode()], format_lines("a", tail + 1, head + 1, capacity))

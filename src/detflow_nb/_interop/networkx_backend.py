@@ -3,6 +3,7 @@
 A graph is read afresh at each call, in O(n + m): NetworkX cannot tell when an attribute was changed in place.
 """
 
+import inspect
 from collections.abc import Hashable
 from typing import Any
 
@@ -21,6 +22,16 @@ _EXACT_FLOW_FUNCTIONS = (
     nx.flow.preflow_push,
     nx.flow.shortest_augmenting_path,
 )
+# NetworkX solves a graph with fewer edges in milliseconds, where loading the kernels takes a second or more.
+_FEWEST_EDGES = 200
+
+
+def should_run(name: str, arguments: tuple[Any, ...], options: dict[str, Any]) -> bool | str:
+    """NetworkX asks this where the caller named no backend."""
+    graph = arguments[0] if arguments else options.get("G", options.get("flowG"))
+    if "method" in options or not isinstance(graph, nx.Graph) or graph.number_of_edges() >= _FEWEST_EDGES:
+        return True
+    return f"the graph has fewer than {_FEWEST_EDGES} edges"
 
 
 def convert_from_nx(graph: Any, *_: Any, **__: Any) -> Any:
@@ -129,8 +140,13 @@ def _check_flow_func(flow_func: Any, options: dict[str, Any]) -> None:
             raise nx.NetworkXError(f"{', '.join(options)} can only be given with a flow_func")
     elif not callable(flow_func):
         raise nx.NetworkXError(f"flow_func must be callable, not {flow_func!r}")
-    elif options or flow_func not in _EXACT_FLOW_FUNCTIONS:
+    elif flow_func not in _EXACT_FLOW_FUNCTIONS or not _are_defaults(flow_func, options):
         raise NotImplementedError("detflow cannot stand in for a custom flow_func, or for one with options")
+
+
+def _are_defaults(flow_func: Any, options: dict[str, Any]) -> bool:
+    defaults = {name: parameter.default for name, parameter in inspect.signature(flow_func).parameters.items()}
+    return all(name in defaults and value is defaults[name] for name, value in options.items())
 
 
 def _forget(graph: Any) -> None:

@@ -1,6 +1,7 @@
 """Solve flows on a graph's arcs by NetworkX's rules, and fail with its exceptions. O(m log m) beside a solve."""
 
 import contextlib
+import dataclasses
 import math
 from collections.abc import Hashable, Iterator
 
@@ -8,41 +9,64 @@ import networkx as nx
 import numpy as np
 
 import detflow_nb as df  # Its names load on first use, so NetworkX can load the backend without Numba.
-from detflow_nb._interop.networkx_graph import Arcs, refuse_first
-from detflow_nb._model.arrays import INF, Array
+from detflow_nb._interop.networkx_graph import EXACT_FLOAT, Arcs, Column, decline_if, refuse_first
+from detflow_nb._model.arrays import INF, Array, largest_magnitude
 from detflow_nb._model.errors import InfeasibleError, InputError, UnboundedError
 from detflow_nb._model.instances import rounding_level
 from detflow_nb._model.problems import MaxFlowProblem
 from detflow_nb._model.results import MaxFlowResult, MinCostResult
+from detflow_nb._model.validation import is_infinite
 
 
 def cheapest(arcs: Arcs, demand: Array, capacity: Hashable, weight: Hashable, method: str) -> MinCostResult:
-    room, cost = arcs.capacities(capacity), arcs.weights(weight)
-    cost[(room == 0) & (arcs.tail != arcs.head)] = 0  # NetworkX never looks at a closed edge's weight.
+    room = arcs.capacities(capacity)
+    cost, is_rounded = arcs.weights(weight)
+    cost[(room.values == 0) & (arcs.tail != arcs.head)] = 0  # NetworkX never looks at a closed edge's weight.
     refuse_first(np.isinf(demand), arcs.node_name, "infinite demand")
     refuse_first(np.isinf(cost), arcs.edge_name, "infinite weight")
-    refuse_first(room < 0, arcs.edge_name, "negative capacity", nx.NetworkXUnfeasible)
+    refuse_first(room.values < 0, arcs.edge_name, "negative capacity", nx.NetworkXUnfeasible)
+    decline_if(is_infinite(cost).any() or (cost[is_rounded] < 0).any(), "a weight")
+    is_whole = demand.dtype.kind == room.values.dtype.kind == "i"
+    decline_if(not is_whole and _has_long_integers(demand), "a demand")
     try:
         with _translated(arcs, capacity, "negative cycle with infinite capacity found"):
-            return df.min_cost_flow(arcs.tail, arcs.head, cost, room, -demand, method=method)
+            result = df.min_cost_flow(arcs.tail, arcs.head, cost, room.values, -demand, method=method)
     except InfeasibleError as error:
         message = "no flow satisfies all node demands" if _is_balanced(demand) else "total node demand is not zero"
         raise nx.NetworkXUnfeasible(message) from error
+    decline_if(result.flow[is_rounded].any(), "a weight")
+    _check_flow(result.flow, room)
+    return dataclasses.replace(result, flow=result.flow.astype(np.int64, copy=False)) if is_whole else result
 
 
 def greatest(arcs: Arcs, source: int, sink: int, capacity: Hashable, method: str, reverse: bool) -> MaxFlowResult:
     """With `reverse` the flow runs backwards from the sink, so `source_side` is the smallest sink side."""
-    room = np.maximum(arcs.capacities(capacity), 0)
+    room = arcs.capacities(capacity)
     tail, head, source, sink = (arcs.head, arcs.tail, sink, source) if reverse else (arcs.tail, arcs.head, source, sink)
+    problem = MaxFlowProblem(tail, head, np.maximum(room.values, 0), source, sink, len(arcs.nodes))
     with _translated(arcs, capacity, "a path of infinite capacity joins the source to the sink"):
-        return df.solve(MaxFlowProblem(tail, head, room, source, sink, len(arcs.nodes)), method)
+        result = df.solve(problem, method)
+    _check_flow(result.flow, room)
+    return result
+
+
+def _has_long_integers(values: Array) -> bool:
+    return values.dtype.kind == "i" and largest_magnitude(values) >= EXACT_FLOAT
+
+
+def _check_flow(flow: Array, room: Column) -> None:
+    """A float flow this large may have lost digits of an integer capacity, or passed one that was dropped."""
+    if flow.dtype.kind == "f":
+        at_risk = flow if room.values.dtype.kind == "i" else flow[room.rounded]
+        decline_if(at_risk.max(initial=0) >= EXACT_FLOAT, "the flow")
 
 
 def with_terminals(demand: Array, source: int, sink: int, value: float) -> Array:
     if isinstance(value, float):
         demand = demand.astype(np.float64)
-    elif value >= INF:
-        raise NotImplementedError("the maximum flow is beyond the 64 bits of detflow")
+    else:
+        decline_if(value >= (INF if demand.dtype.kind == "i" else EXACT_FLOAT), "the maximum flow")
+        demand = demand if demand.dtype.kind == "i" else demand.astype(np.float64)
     demand[source], demand[sink] = -value, value
     return demand
 
@@ -59,13 +83,12 @@ def one_way(arcs: Arcs, flow: Array) -> Array:
 def _is_balanced(demand: Array) -> bool:
     if demand.dtype.kind == "i":
         return sum(demand.tolist()) == 0
-    shares = demand / (np.abs(demand).max() or 1.0)
+    shares = demand.astype(np.float64) / (np.abs(demand).max() or 1.0)
     return abs(math.fsum(shares)) <= rounding_level(demand) * np.abs(shares).sum()
 
 
 @contextlib.contextmanager
 def _translated(arcs: Arcs, capacity: Hashable, unbounded: str) -> Iterator[None]:
-    """NotImplementedError is how a backend hands a call back to NetworkX, whose integers have no limit."""
     try:
         yield
     except UnboundedError as error:

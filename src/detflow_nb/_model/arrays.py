@@ -20,6 +20,20 @@ EXACT_LIMIT = 2**62
 MAX_SIZE = 2**28
 
 
+def highest(values: Array) -> Any:
+    """The largest of the entries and 0, as a Python number; NaN if there is one. `max` takes 2 µs longer to start."""
+    if values.size == 0:
+        return 0
+    return max(values.item(values.argmax()) if values.flags.carray else np.asarray(values.max()).item(), 0)
+
+
+def lowest(values: Array) -> Any:
+    """The smallest of the entries and 0. `argmin` would copy an array that is strided or read-only."""
+    if values.size == 0:
+        return 0
+    return min(values.item(values.argmin()) if values.flags.carray else np.asarray(values.min()).item(), 0)
+
+
 def largest_magnitude(values: Array) -> int:
     """max |value| of an integer array, with no copy and no overflow."""
-    return max(int(values.max(initial=0)), -int(values.min(initial=0)))
+    return max(highest(values), -lowest(values))

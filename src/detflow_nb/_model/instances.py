@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from detflow_nb._model.arrays import EXACT_LIMIT, INF, MAX_SIZE, Array, Ints
+from detflow_nb._model.arrays import EXACT_LIMIT, INF, MAX_SIZE, Array, Ints, Mask, highest, lowest
 from detflow_nb._model.errors import InputError
+from detflow_nb._model.labels import labels_of, warn_if_reordered
 from detflow_nb._model.problems import MaxFlowProblem, MinCostProblem
 from detflow_nb._model.validation import (
     arc_ends,
@@ -17,6 +18,7 @@ from detflow_nb._model.validation import (
     finite_vector,
     integer,
     is_infinite,
+    is_moderate,
     number_vector,
     refuse,
 )
@@ -49,20 +51,47 @@ class MaxFlowInstance(NamedTuple):
 def min_cost_instance(problem: MinCostProblem) -> MinCostInstance:
     supply = None if problem.supply is None else finite_vector("supply", problem.supply)
     tail, head, node_count = arc_ends(problem.tail, problem.head, None if supply is None else len(supply))
-    cost = finite_vector("cost", problem.cost, len(tail))
+    cost, forbidden = arc_costs(problem.cost, len(tail))
     supply = np.zeros(node_count, np.int64) if supply is None else supply
     lower = None if problem.lower is None else finite_vector("lower", problem.lower, len(tail))
-    is_float = any(values is not None and values.dtype.kind == "f" for values in (supply, lower))
+    is_float = supply.dtype.kind == "f" or (lower is not None and lower.dtype.kind == "f")
     capacity = _capacity(problem.capacity, len(tail), is_float)
     if is_float or capacity.dtype.kind == "f":
         capacity, supply = float_capacity(capacity), supply.astype(np.float64, copy=False)
         lower = None if lower is None else lower.astype(np.float64, copy=False)
-    if lower is not None and lower.any():
+    if lower is not None and np.count_nonzero(lower):
         refuse("capacity", capacity, capacity < lower, "it must be at least the arc's lower bound")
     else:
         lower = None
         _refuse_negative(capacity)
+    if forbidden is not None:
+        capacity = closed(forbidden, capacity, lower)
+    warn_if_reordered("supply", problem.supply, range(node_count), "the nodes")
+    _check_arc_labels(problem, "head", "cost", "capacity", "lower")
     return MinCostInstance(tail, head, cost, capacity, supply, lower)
+
+
+def arc_costs(given: Any, arc_count: int) -> tuple[Array, Mask | None]:
+    """The costs, with 0 in place of inf, and the arcs that inf forbids, if there are any."""
+    cost = number_vector("cost", given, arc_count, keep_whole=True)
+    if is_moderate(cost):
+        return cost, None
+    infinite = is_infinite(cost)
+    refuse("cost", cost, infinite & (cost < 0), "it must be finite, or inf to forbid the arc")
+    return np.where(infinite, 0, cost), infinite
+
+
+def closed(forbidden: Mask, capacity: Array, lower: Array | None) -> Array:
+    """The capacities, with none left to the forbidden arcs."""
+    if lower is not None:
+        refuse("lower", lower, forbidden & (lower != 0), "a cost of inf forbids the arc, so it must be 0")
+    return np.where(forbidden, 0, capacity)
+
+
+def _check_arc_labels(problem: MinCostProblem | MaxFlowProblem, *columns: str) -> None:
+    if (arcs := labels_of(problem.tail)) is not None:
+        for name in columns:
+            warn_if_reordered(name, getattr(problem, name), arcs, "those of tail")
 
 
 def max_flow_instance(problem: MaxFlowProblem) -> MaxFlowInstance:
@@ -76,6 +105,7 @@ def max_flow_instance(problem: MaxFlowProblem) -> MaxFlowInstance:
     check_size(node_count, len(tail))
     capacity = _capacity(problem.capacity, len(tail))
     _refuse_negative(capacity)
+    _check_arc_labels(problem, "head", "capacity")
     return MaxFlowInstance(tail, head, capacity, source, sink, node_count)
 
 
@@ -85,17 +115,16 @@ def infinity(values: Array) -> Any:
 
 
 def rounding_level(*given: Any) -> float:
-    """The relative imbalance that rounding can explain in data of these types."""
-    types = [np.asarray(values).dtype for values in given]
-    coarse = [np.finfo(kind).eps for kind in types if kind.kind == "f"]
-    return max(2.0**-44, 4 * float(max(coarse, default=0)))
+    """The relative imbalance that rounding can explain in data of these types. float16 gets no more than float32."""
+    types = [np.asarray(values).dtype for values in given if values is not None]
+    return 2.0**-21 if any(kind.kind == "f" and kind.itemsize <= 4 for kind in types) else 2.0**-44
 
 
 def _capacity(given: Any, arc_count: int, is_float: bool = False) -> Array:
     if given is None:
         return np.full(arc_count, np.inf if is_float else INF)
-    capacity = number_vector("capacity", given, arc_count, saturate=not is_float)
-    if capacity.dtype.kind == "f" and capacity.max(initial=0) >= float(INF):
+    capacity = number_vector("capacity", given, arc_count, saturate=not is_float, none=math.inf)
+    if capacity.dtype.kind == "f" and highest(capacity) >= float(INF):
         unbounded = is_infinite(capacity) & (capacity > 0)
         finite = np.where(unbounded, 0.0, capacity)
         if not is_float and (finite == np.floor(finite)).all() and np.abs(finite).max() < EXACT_LIMIT:
@@ -109,5 +138,5 @@ def float_capacity(capacity: Array) -> Array:
 
 
 def _refuse_negative(capacity: Array) -> None:
-    if capacity.min(initial=0) < 0:
+    if lowest(capacity) < 0:
         refuse("capacity", capacity, capacity < 0, "it must not be negative (use inf for no bound)")

@@ -74,11 +74,14 @@ def _checked_shape(name: str, shape: tuple[int, ...], entry_count: int) -> tuple
 def _stored_entries(name: str, matrix: Any) -> Entries:
     shape, stored = _checked_shape(name, matrix.shape, matrix.nnz), matrix.tocoo()
     entries = Entries(name, shape, stored.row.astype(np.int64), stored.col.astype(np.int64), stored.data)
+    if matrix.format == "bsr":  # Blocks are padded with zeros that nobody stored.
+        entries = entries.only(stored.data != 0)
     if stored.dtype.kind == "u":
-        entries.refuse(stored.data > np.uint64(INF), "integers must fit in int64; pass floats")
+        entries.refuse(entries.values > np.uint64(INF), "integers must fit in int64; pass floats")
     if stored.dtype.kind not in "biuf":
         raise InputError(f"{name} must hold real numbers, not {stored.dtype}")
-    entries = _merged(entries._replace(values=stored.data.astype(np.float64 if stored.dtype.kind == "f" else np.int64)))
+    kind = np.float64 if stored.dtype.kind == "f" else np.int64
+    entries = _merged(entries._replace(values=entries.values.astype(kind)))
     entries.refuse(np.isnan(entries.values), "it must be a number")
     return entries
 

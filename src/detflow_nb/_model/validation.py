@@ -3,7 +3,6 @@
 import math
 import numbers
 import operator
-import os
 import sys
 from collections.abc import Callable
 from decimal import Decimal
@@ -11,30 +10,23 @@ from typing import Any
 
 import numpy as np
 
-from detflow_nb._model.arrays import INF, MAX_SIZE, Array, Floats, Ints, Mask
+from detflow_nb._model.arrays import INF, MAX_SIZE, Array, Floats, Ints, Mask, highest, lowest
 from detflow_nb._model.errors import InputError
+from detflow_nb._model.memory import check_memory
 
 # Lower estimates of a solve's peak memory: a size that fails them cannot be solved by any method.
 _BYTES_A_NODE = 100
 _BYTES_AN_ARC = 100
+_INT64 = np.dtype(np.int64)
 _BEYOND_INT64 = "integers must fit in int64; pass floats"
 
 
 def check_size(node_count: int, arc_count: int) -> None:
-    """Refuse a graph beyond the size limit or the machine's memory, before anything is allocated for it."""
+    """Refuse a graph beyond the size limit or the memory, before anything is allocated for it."""
     size = f"{node_count} nodes and {arc_count} arcs"
     if max(node_count, arc_count) > MAX_SIZE:
         raise InputError(f"{size} exceed the limit of {MAX_SIZE} of each")
-    needed, memory = node_count * _BYTES_A_NODE + arc_count * _BYTES_AN_ARC, _physical_memory()
-    if needed > memory:
-        raise InputError(f"{size} need over {needed / 2**30:.1f} GiB of memory; this machine has {memory / 2**30:.1f}")
-
-
-def _physical_memory() -> float:
-    try:
-        return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    except (AttributeError, ValueError, OSError):
-        return math.inf
+    check_memory(size, node_count * _BYTES_A_NODE + arc_count * _BYTES_AN_ARC)
 
 
 def refuse(name: str, values: Array, bad: Mask, rule: str) -> None:
@@ -45,21 +37,26 @@ def refuse(name: str, values: Array, bad: Mask, rule: str) -> None:
         raise InputError(f"{name}{place} is {values[index]}, but {rule}")
 
 
-def number_array(name: str, values: Any, *, saturate: bool = False) -> Array:
+def number_array(
+    name: str, values: Any, *, keep_whole: bool = False, saturate: bool = False, none: float | None = None
+) -> Array:
     """An int64 or float64 array of any shape, without NaN. It may share memory with `values`.
 
-    With `saturate`, integers above int64, and inf among integers, become INF.
+    With `keep_whole`, inf among Python integers becomes INF. With `saturate`, so do integers above int64.
+    `none` is what an entry of None stands for.
     """
-    if np.ma.is_masked(values):
+    if type(values) is np.ndarray and values.dtype is _INT64:
+        return values
+    if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):
         raise InputError(f"{name} has masked entries")
     try:
         array = np.asarray(values)
     except (ValueError, TypeError) as error:
         raise InputError(f"{name} is not an array of numbers: {error}") from None
-    if array.dtype.kind == "f" and isinstance(values, list | tuple) and (np.abs(array) >= np.float64(2**53)).any():
+    if array.dtype.kind == "f" and isinstance(values, list | tuple) and max(highest(array), -lowest(array)) >= 2**53:
         array = np.array(values, object)  # NumPy would round large integers that stand beside inf.
     if array.dtype.kind == "O":
-        array = _from_objects(name, array, saturate)
+        array = _from_objects(name, array, keep_whole or saturate, saturate, none)
     if array.dtype.kind == "u":
         array = np.minimum(array, np.uint64(INF)) if saturate else array
         refuse(name, array, array > np.uint64(INF), _BEYOND_INT64)
@@ -70,12 +67,14 @@ def number_array(name: str, values: Any, *, saturate: bool = False) -> Array:
     if array.itemsize > 8:
         refuse(name, array, np.isfinite(array) & (np.abs(array) > sys.float_info.max), "it must fit in float64")
     array = array.astype(np.float64, copy=False)
-    refuse(name, array, np.isnan(array), "it must be a number")
+    if math.isnan(highest(array)):
+        refuse(name, array, np.isnan(array), "it must be a number")
     return array
 
 
-def _from_objects(name: str, array: Array, saturate: bool) -> Array:
+def _from_objects(name: str, array: Array, keep_whole: bool, saturate: bool, none: float | None) -> Array:
     items = [item.item() if isinstance(item, np.generic) else item for item in array.flat]
+    items = [none if item is None else item for item in items]
 
     def refuse_items(is_bad: Callable[[Any], bool], rule: str) -> None:
         refuse(name, array, np.array([is_bad(item) for item in items], bool).reshape(array.shape), rule)
@@ -83,17 +82,17 @@ def _from_objects(name: str, array: Array, saturate: bool) -> Array:
     refuse_items(lambda item: not isinstance(item, numbers.Real | Decimal), "it must be a real number")
     refuse_items(lambda item: item.is_nan() if isinstance(item, Decimal) else item != item, "it must be a number")
     finite = [item for item in items if abs(item) != math.inf]
-    may_be_whole = len(finite) == len(items) or (saturate and len(finite) > 0)
+    may_be_whole = len(finite) == len(items) or (keep_whole and len(finite) > 0)
     if may_be_whole and all(isinstance(item, numbers.Integral) for item in finite):
         refuse_items(lambda item: INF < abs(item) < math.inf and not (saturate and item > 0), _BEYOND_INT64)
         return np.array([int(max(-INF, min(INF, item))) for item in items], np.int64).reshape(array.shape)
     refuse_items(lambda item: sys.float_info.max < abs(item) < math.inf, "it must fit in float64")
-    return array.astype(np.float64)
+    return np.array(items, np.float64).reshape(array.shape)
 
 
-def number_vector(name: str, values: Any, size: int | None = None, *, saturate: bool = False) -> Array:
+def number_vector(name: str, values: Any, size: int | None = None, **reading: Any) -> Array:
     """A contiguous vector. Where `size` is given it is checked, and a scalar stands for that many copies."""
-    array = number_array(name, values, saturate=saturate)
+    array = number_array(name, values, **reading)
     if array.ndim == 0 and size is not None:
         return np.full(size, array)
     if array.ndim != 1:
@@ -106,9 +105,14 @@ def number_vector(name: str, values: Any, size: int | None = None, *, saturate: 
 
 def finite_vector(name: str, values: Any, size: int | None = None) -> Array:
     array = number_vector(name, values, size)
-    if len(array) and max(-array.min().item(), array.max().item()) >= (INF if array.dtype.kind == "i" else math.inf):
+    if not is_moderate(array):
         refuse(name, array, is_infinite(array), "it must be finite")
     return array
+
+
+def is_moderate(values: Array) -> bool:
+    """Whether all entries are below INF in size, and so none stands for infinity."""
+    return lowest(values) > -INF and highest(values) < INF
 
 
 def is_infinite(values: Array) -> Mask:
@@ -158,8 +162,8 @@ def arc_ends(tail: Any, head: Any, node_count: int | None = None) -> tuple[Ints,
     for name, ends in (("tail", tail), ("head", head)):
         if ends.dtype.kind == "f":
             refuse(name, ends, ends != np.floor(ends), "nodes are whole numbers")
-        largest = ends.max(initial=-1)
-        if ends.min(initial=0) < 0 or largest >= limit:
+        largest = highest(ends) if len(ends) else -1
+        if lowest(ends) < 0 or largest >= limit:
             refuse(name, ends, (ends < 0) | (ends >= limit), f"nodes are numbered from 0 to {limit - 1}")
         top = max(top, int(largest))
     node_count = top + 1 if node_count is None else node_count

@@ -9,10 +9,9 @@ from numpy.typing import ArrayLike
 from detflow_nb._flows import min_cost_flow, solve
 from detflow_nb._model.arrays import Mask
 from detflow_nb._model.errors import InputError
-from detflow_nb._model.instances import max_flow_instance
+from detflow_nb._model.instances import arc_costs, closed, max_flow_instance
 from detflow_nb._model.problems import MaxFlowProblem
 from detflow_nb._model.results import MinCostResult
-from detflow_nb._model.validation import finite_vector
 from detflow_nb._problems.attainable import attainable
 from detflow_nb._runtime.deadline import Deadline
 from detflow_nb._runtime.monitor import Callback
@@ -49,7 +48,9 @@ def max_flow_min_cost(
     """
     deadline = Deadline(time_limit)
     graph = max_flow_instance(MaxFlowProblem(tail, head, capacity, source, sink))
-    cost = finite_vector("cost", cost, len(graph.tail))
+    cost, forbidden = arc_costs(cost, len(graph.tail))
+    if forbidden is not None:
+        graph = graph._replace(capacity=closed(forbidden, graph.capacity, None))
     if isinstance(method, str) and method == "pseudoflow":
         raise InputError('method "pseudoflow" cannot minimise a cost')
     with deadline.remaining() as left:

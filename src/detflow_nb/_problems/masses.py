@@ -12,6 +12,7 @@ from detflow_nb._exact.units import BITS, balanced
 from detflow_nb._model.arrays import EXACT_LIMIT, Array
 from detflow_nb._model.errors import InputError
 from detflow_nb._model.instances import rounding_level
+from detflow_nb._model.masses import mass_tolerance, uniform_if_empty
 from detflow_nb._model.validation import finite_vector, refuse
 
 # To conserve a share of the total below this to its own last digits, the solver may need Python integers.
@@ -36,18 +37,22 @@ class Masses(NamedTuple):
 
 
 def read_masses(a: ArrayLike, b: ArrayLike, shape: tuple[int, int]) -> Masses:
+    a = uniform_if_empty(a, shape[0])
+    b = uniform_if_empty(b, shape[1])
     sent, wanted = _side("a", a, shape[0], "rows"), _side("b", b, shape[1], "columns")
     masses = Masses(np.append(sent, -wanted), rounding_level(a, b))
-    if masses.level == rounding_level():
+    if masses.supply.dtype.kind == "i":
         return masses
     with np.errstate(over="ignore"):
-        coarse = masses.supply.astype(np.float32)
-    if rounding_level(coarse) == masses.level and (coarse == masses.supply).all():
+        coarse = masses.supply.astype(np.float32 if masses.level > rounding_level() else np.float64)
+        totals = sent.sum(), wanted.sum()
+    if masses.is_balanced() and (coarse == masses.supply).all():
         return masses._replace(supply=coarse)  # Its type tells the solver how much imbalance to absorb.
-    if not masses.is_balanced() or not wanted.any():
+    if not 0 < max(totals) < math.inf or abs(totals[0] - totals[1]) > mass_tolerance(a, b) * max(totals):
         return masses
-    supply = np.append(sent, -wanted * (sent.sum() / wanted.sum()))
-    return masses._replace(supply=supply, moved=np.abs(supply - masses.supply))
+    supply = np.append(sent, -wanted * (totals[0] / totals[1]))
+    moved = np.abs(supply - masses.supply)
+    return Masses(supply, max(masses.level, moved.sum() / totals[0]), moved=moved)
 
 
 def in_whole_units(masses: Masses) -> Masses | None:

@@ -16,6 +16,7 @@ from detflow_nb._exact.accuracy import ACCURACY, LEVERAGE
 from detflow_nb._flows import min_cost_flow
 from detflow_nb._model.arrays import EXACT_LIMIT, Array, Ints
 from detflow_nb._model.errors import InfeasibleError
+from detflow_nb._model.labels import labels_of, warn_if_reordered
 from detflow_nb._model.matrices import Entries, is_sparse, like
 from detflow_nb._model.results import MinCostResult, Stats
 from detflow_nb._problems.bipartite import allowed_pairs, is_beyond_int64, largest, listed
@@ -61,6 +62,8 @@ def transport(
     """
     deadline, pairs = Deadline(time_limit), allowed_pairs(cost)
     masses, rows = read_masses(a, b, pairs.shape), pairs.shape[0]
+    warn_if_reordered("a", a, labels_of(cost, 0), "the rows of cost")
+    warn_if_reordered("b", b, labels_of(cost, 1), "the columns of cost")
     _check_limit(pairs, masses.supply)
     head = pairs.column + rows
 
