@@ -91,7 +91,7 @@ class Arcs:
     def node_set(self, members: Mask) -> set[Hashable]:
         return {self.nodes[number] for number in np.flatnonzero(members).tolist()}
 
-    def _values(self, attribute: Hashable, default: int) -> list[Any]:
+    def _values(self, attribute: Hashable, default: float) -> list[Any]:
         if callable(attribute):
             raise NotImplementedError("detflow reads edge attributes by name, not through a function")
         return [data.get(attribute, default) for data in self._data]
