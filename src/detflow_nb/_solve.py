@@ -4,7 +4,8 @@ from functools import partial
 
 from detflow_nb._exact import integers
 from detflow_nb._exact.certified import certified_min_cost, infeasible
-from detflow_nb._exact.floats import float_max_flow, float_min_cost
+from detflow_nb._exact.float_cuts import float_max_flow
+from detflow_nb._exact.floats import float_min_cost
 from detflow_nb._exact.warm_start import fingerprint, hint_from
 from detflow_nb._methods import max_flow_method, min_cost_method, solve_max_flow, solve_network
 from detflow_nb._model.arrays import Array, Mask

@@ -7,7 +7,7 @@ import pytest
 from oracles import awkward_max_flow, awkward_min_cost, cheapest, greatest, naming, outcome, summary
 
 import detflow_nb as df
-from detflow_nb._exact import floats
+from detflow_nb._exact import floats, integers
 
 
 def spread(rng, size, orders):
@@ -152,6 +152,55 @@ def test_random_circulations_take_the_quick_attempt(quick_only):
     rng = np.random.default_rng(0)
     problem = df.MinCostProblem(*rng.integers(0, 1000, (2, 8000)), rng.normal(size=8000), rng.random(8000))
     df.verify(problem, df.solve(problem))
+
+
+def bells(size):
+    place = np.linspace(0, 1, size)
+    mass = np.exp(-(((place - np.array([[0.4], [0.45]])) / 0.05) ** 2))
+    supply = (mass / mass.sum(axis=1, keepdims=True) * [[1], [-1]]).ravel()
+    tail, head = np.divmod(np.arange(size**2), size)
+    return df.MinCostProblem(tail, head + size, (place[tail] - place[head]) ** 2, None, supply)
+
+
+def repriced(change):
+    problem = transport(0, 40, 40, uniform=True)
+    return dataclasses.replace(problem, cost=change(problem.cost))
+
+
+WIDE_RANGES = {
+    "near diagonal": repriced(lambda cost: cost * np.where(np.eye(40).ravel(), 1e-9, 1)),
+    "paid gates": repriced(lambda cost: np.where(cost < 0.02, cost, 1e18)),
+    "paid gates beside gains": repriced(lambda cost: np.where(cost < 0.02, -cost, 1e30)),
+    "kernel": repriced(lambda cost: np.exp(-cost / 0.004)),
+    "bells": bells(30),
+}
+
+
+@pytest.mark.parametrize("problem", WIDE_RANGES.values(), ids=WIDE_RANGES)
+def test_wide_ranges_stay_in_int64(monkeypatch, problem):
+    solved = []
+
+    def solve_min_cost(whole, solve):
+        solved.append({values.dtype.name for values in whole if values is not None})
+        return original(whole, solve)
+
+    original = integers.solve_min_cost
+    monkeypatch.setattr(integers, "solve_min_cost", solve_min_cost)
+    answer = df.solve(problem)
+    assert len(solved) > 1
+    assert set.union(*solved) == {"int64"}
+    df.verify(problem, answer)
+    assert answer.error_bound <= 1e-9 * np.abs(problem.cost * answer.flow).sum()
+
+
+@pytest.mark.parametrize("gain", [0, 2**-52])
+def test_a_cycle_is_negative_only_at_its_true_costs(method, gain):
+    """Rounding either way makes this cycle of free arcs negative or positive."""
+    costs = [1 + 2**-50, 1 - 2**-50 - gain, -2, 1e30]
+    problem = df.MinCostProblem([0, 1, 2, 0], [1, 2, 0, 3], costs, None, [1, 0, 0, -1])
+    answer = outcome(problem, method.name)
+    assert summary(answer) == ("unbounded" if gain else 1e30)
+    df.verify(problem, answer)
 
 
 def test_a_used_forbidding_cost_leaves_the_rest_optimal(method):

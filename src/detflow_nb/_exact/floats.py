@@ -1,114 +1,148 @@
-"""Float problems, solved as integer ones.
+"""Float minimum-cost problems, solved as int64 ones.
 
-The quick attempt uses int64: exactly for short decimals, and otherwise rounded, with a bound on what the rounding
-cost. If that bound is poor, or small numbers that matter were lost, the exact values go through scaling as Python
-integers, in a number of phases that grows with the orders of magnitude that they span.
+One solve is usually enough: it is exact for short decimals, and otherwise rounded, with a bound on what the rounding
+cost. If that bound is poor, or small numbers that matter were lost, further rounds bring in the rest of the bits:
+those of the costs, and if that is not enough, those of the amounts too.
 """
 
 import contextlib
-import math
-from collections.abc import Callable
-from fractions import Fraction
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from detflow_nb._exact.accuracy import ACCURACY, EPSILON, TINY, Answer, Reading
-from detflow_nb._exact.certified import certified_min_cost, infeasible
-from detflow_nb._exact.integers import SolveNetwork, exact_sum
-from detflow_nb._exact.quantise import (
-    Scaled,
-    as_decimals,
-    as_wide_integers,
-    binary_exponent,
-    rounded_down,
-    to_floats,
-    within_float64,
-)
-from detflow_nb._exact.relaxation import original_nodes, original_solution, relaxed
-from detflow_nb._exact.units import BITS, amounts_of, in_scale, quick_amounts, quick_costs
-from detflow_nb._model.arrays import Array, Floats, Mask
-from detflow_nb._model.errors import UnboundedError, VerificationError
-from detflow_nb._model.instances import MaxFlowInstance, MinCostInstance
-from detflow_nb._proofs.failures import check_unbounded, is_stranded
+from detflow_nb._exact.accuracy import Bill, bill, check_finite
+from detflow_nb._exact.certified import Outcome, certified_min_cost, infeasible
+from detflow_nb._exact.fine_amounts import refine_amounts
+from detflow_nb._exact.fine_costs import Optimum, refine_costs
+from detflow_nb._exact.integers import SolveNetwork
+from detflow_nb._exact.quantise import Scaled
+from detflow_nb._exact.reading import read
+from detflow_nb._exact.relaxation import original_flow, original_nodes, relaxed
+from detflow_nb._exact.units import in_scale, quick_amounts, quick_costs
+from detflow_nb._graph.network import outflow
+from detflow_nb._model.arrays import Array, Floats, largest_magnitude
+from detflow_nb._model.errors import InfeasibleError, InputError, UnboundedError, VerificationError
+from detflow_nb._model.instances import MinCostInstance
+from detflow_nb._proofs import approximate
+from detflow_nb._proofs.failures import check_unbounded, exact_total, is_stranded
+from detflow_nb._runtime.monitor import Monitor
 
-SolveMaxFlow = Callable[[MaxFlowInstance], tuple[Array, int, Mask]]
-MaxFlowAnswer = tuple[Floats, float, Mask, float]  # The flow, its value, the cut and the error bound.
-
-# Each rounded attempt at a maximum flow takes its unit from the last one's cut.
-_ROUNDED_ATTEMPTS = 3
-# The relative error of NumPy's pairwise sum of the capacities in a cut.
-_SUMMING = 2.0**-47
+_UNWATCHED = Monitor("")
 
 
-def float_min_cost(problem: MinCostInstance, solve: SolveNetwork, level: float) -> Answer:
+class Answer(NamedTuple):
+    flow: Floats
+    cost: float
+    potential: Floats
+    error_bound: float
+
+
+def float_min_cost(
+    problem: MinCostInstance, solve: SolveNetwork, level: float, monitor: Monitor | None = None
+) -> Answer:
     """`level` is the relative imbalance that counts as rounding error."""
     level = level if problem.supply.dtype.kind == "f" else 0.0
+    monitor = monitor or _UNWATCHED
     with np.errstate(all="ignore"):  # An estimate that overflows only leads to the exact attempt.
         costs, amounts = quick_costs(problem.cost, len(problem.supply)), quick_amounts(problem, level)
-        if amounts is not None and (answer := _quick_attempt(problem, costs, amounts, solve, level)):
-            return answer
-        return _exact_attempt(problem, costs if costs.is_exact else as_wide_integers([problem.cost]), solve, level)
+        answer = None if amounts is None else _quick_attempt(problem, costs, amounts, solve, level, monitor)
+        return answer or _exact_attempt(problem, costs, solve, level, monitor)
+
+
+def _answer(flow: Floats, paid: Bill, potential: Floats, error: float) -> Answer:
+    check_finite(paid.size, largest_magnitude(potential))
+    return Answer(flow, paid.total, potential, error + paid.error)
 
 
 def _quick_attempt(
-    problem: MinCostInstance, costs: Scaled, amounts: Scaled, solve: SolveNetwork, level: float
+    problem: MinCostInstance, costs: Scaled, amounts: Scaled, solve: SolveNetwork, level: float, monitor: Monitor
 ) -> Answer | None:
-    """None if the units prove too coarse to trust."""
-    outcome = certified_min_cost(in_scale(problem, costs, amounts), solve)
-    if outcome.stranded is not None and is_stranded(problem, outcome.stranded, level):
-        raise infeasible(problem, outcome.stranded)
-    if outcome.error is None:
-        reading = Reading(problem, costs, amounts, outcome.solution)
-        return reading.answer() if reading.is_accurate(level) else None
-    if isinstance(outcome.error, UnboundedError) and outcome.stranded is None:
+    """With the amounts in one unit. None if that proves too coarse to trust."""
+    whole = in_scale(problem, costs, amounts)
+    outcome = certified_min_cost(whole, solve)
+    _raise_if_proven(problem, outcome, level)
+    if outcome.error is not None:
+        return None
+    potential = costs.floats(outcome.solution.potential)
+    reading = read(problem, None if costs.is_exact else costs, amounts, outcome.solution.flow, potential, level)
+    is_final = costs.is_exact or (reading.is_accurate and problem.cost.dtype.kind == "f")  # Integers stay exact.
+    if reading.is_feasible and not is_final:
+        try:
+            units, potential = _at_true_costs(problem, whole, outcome, solve, monitor)
+        except InputError:  # A flow beyond int64.
+            return None
+        reading = read(problem, None, amounts, units, potential, level)
+    if not (reading.is_feasible and reading.is_accurate):
+        return None
+    answer = _answer(reading.flow, reading.bill, potential, reading.error)
+    if costs.is_exact and amounts.is_exact:
+        return answer._replace(cost=outcome.cost / (int(costs.scale) * int(amounts.scale)))
+    return answer
+
+
+def _raise_if_proven(problem: MinCostInstance, outcome: Outcome, level: float) -> None:
+    """Pass on a failure whose proof holds for the true numbers too."""
+    if outcome.stranded is not None:
+        if is_stranded(problem, outcome.stranded, level):
+            raise infeasible(problem, outcome.stranded)
+    elif isinstance(outcome.error, UnboundedError):
         with contextlib.suppress(VerificationError):
             check_unbounded(problem, outcome.error.arcs)
             raise outcome.error
-    return None
 
 
-def _exact_attempt(problem: MinCostInstance, costs: Scaled, solve: SolveNetwork, level: float) -> Answer:
-    amounts = as_wide_integers(amounts_of(problem))
-    whole = in_scale(problem, costs, amounts)
-    outcome = certified_min_cost(whole, solve) if exact_sum(whole.supply) == 0 else None
-    if outcome is None or outcome.stranded is not None:
-        outcome = certified_min_cost(relaxed(whole, level), solve)
-        if outcome.stranded is not None:
-            raise infeasible(problem, original_nodes(problem, outcome.stranded))
-        outcome = outcome._replace(solution=original_solution(whole, outcome.solution))
-    if outcome.error is not None:
-        raise outcome.error
-    return Reading(problem, costs, amounts, outcome.solution).answer()
+def _at_true_costs(
+    problem: MinCostInstance, whole: MinCostInstance, first: Outcome, solve: SolveNetwork, monitor: Monitor
+) -> tuple[Array, Floats]:
+    """Every round meets the supplies that the `first` solve met. That solve often serves as the first round."""
+
+    def solve_whole(part: MinCostInstance) -> Optimum:
+        is_known = len(part.tail) == len(whole.tail) and np.array_equal(part.cost, whole.cost)
+        outcome = first if is_known else certified_min_cost(part, solve)
+        if outcome.error is not None:
+            raise outcome.error
+        flow, potential = outcome.solution
+        return Optimum(flow, flow < part.capacity, flow > (0 if part.lower is None else part.lower), potential)
+
+    met = outflow(whole.tail, whole.head, first.solution.flow, len(whole.supply))
+    return refine_costs(whole._replace(cost=problem.cost, supply=met), solve_whole, monitor)
 
 
-def float_max_flow(problem: MaxFlowInstance, solve: SolveMaxFlow) -> MaxFlowAnswer:
-    with np.errstate(all="ignore"):  # An estimate that overflows only leads to the exact attempt.
-        amounts = as_decimals([problem.capacity], 2.0**BITS / (len(problem.tail) + 1))
-        if amounts is None and (answer := _rounded_max_flow(problem, solve)):
-            return answer
-        amounts = amounts or as_wide_integers([problem.capacity])
-        flow, total, side = solve(problem._replace(capacity=amounts.arrays[0]))
-        with within_float64():
-            value = float(total * amounts.unit)
-        return to_floats(flow, amounts.unit), value, side, EPSILON * value
+def _exact_attempt(
+    problem: MinCostInstance, costs: Scaled, solve: SolveNetwork, level: float, monitor: Monitor
+) -> Answer:
+    priced = problem._replace(cost=costs.arrays[0]) if costs.is_exact else problem
+    try:
+        flow, potential = _exact_optimum(priced, solve, monitor)
+        missed = np.zeros(len(problem.supply))
+    except InfeasibleError:
+        if level == 0:
+            raise
+        flow, potential = _nearby_optimum(priced, solve, level, monitor)
+        missed = np.abs(approximate.imbalance(problem, flow)[0])
+    if costs.is_exact:
+        potential = costs.floats(potential)
+    paid = bill(np.asarray(problem.cost, float), flow)
+    return _answer(flow, paid, potential, float(np.abs(potential * missed).sum()))
 
 
-def _rounded_max_flow(problem: MaxFlowInstance, solve: SolveMaxFlow) -> MaxFlowAnswer | None:
-    """The true capacity of the cut bounds the value from above. None if that stays too far off."""
-    tail, head, capacity, source, sink, _ = problem
-    bound = float(min(capacity[tail == source].sum(), capacity[head == sink].sum()))
-    bound = bound if bound < math.inf else float(capacity[np.isfinite(capacity)].sum())
-    for _ in range(_ROUNDED_ATTEMPTS if bound < math.inf else 0):
-        exponent = binary_exponent(bound or TINY, BITS)
-        whole, unit = rounded_down(capacity, exponent), Fraction(2) ** exponent
-        lost = (whole == 0) & (capacity > 0)
-        whole[lost] = 1  # Otherwise the cut would take these arcs for full.
-        units, total, side = solve(problem._replace(capacity=whole))
-        with within_float64():
-            value = float(total * unit)
-        cut = float(capacity[side[tail] & ~side[head]].sum())
-        error = max(cut - value, 0.0) + float(int(units[lost].sum()) * unit)
-        if error <= ACCURACY * value and not (total and value < np.finfo(float).tiny):
-            return np.minimum(to_floats(units, unit), capacity), value, side, error + _SUMMING * value
-        bound = min(cut, value + float(unit) * len(tail) + TINY)
-    return None
+def _exact_optimum(problem: MinCostInstance, solve: SolveNetwork, monitor: Monitor) -> tuple[Floats, Floats]:
+    if exact_total(problem.supply) != 0:
+        raise infeasible(problem, np.arange(len(problem.supply)))
+    try:
+        return refine_costs(problem, partial(refine_amounts, solve=solve), monitor)
+    except UnboundedError as error:
+        check_unbounded(problem, error.arcs)
+        refine_amounts(problem._replace(cost=np.zeros(len(problem.tail), np.int64)), solve)  # Is there any flow?
+        raise
+
+
+def _nearby_optimum(
+    problem: MinCostInstance, solve: SolveNetwork, level: float, monitor: Monitor
+) -> tuple[Floats, Floats]:
+    try:
+        flow, potential = _exact_optimum(relaxed(problem, level), solve, monitor)
+    except InfeasibleError as error:
+        raise infeasible(problem, original_nodes(problem, error.nodes)) from None
+    return original_flow(problem, flow), potential[:-1]

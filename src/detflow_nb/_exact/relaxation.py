@@ -1,35 +1,34 @@
-"""Let every supply and bound give way by its own rounding error, on Python integers. O(n + m).
+"""Let every float supply and bound give way by its own rounding error. O(n + m).
 
-Bounds are widened, and one more node, the hub, may add to or take from each supply. If even this problem is
-infeasible, the original is so by more than rounding can explain.
+Bounds are widened, and each supply becomes an arc from one more node, the hub, with a narrow range. If even this
+problem is infeasible, the original is so by more than rounding can explain.
 """
+
+import sys
 
 import numpy as np
 
-from detflow_nb._graph.network import Solution
-from detflow_nb._model.arrays import Array, Ints
+from detflow_nb._model.arrays import Floats, Ints
 from detflow_nb._model.instances import MinCostInstance
 
 
 def relaxed(problem: MinCostInstance, level: float) -> MinCostInstance:
     tail, head, cost, capacity, supply, lower = problem
-    nodes, finite = np.flatnonzero(supply), capacity != np.inf
-    capacity, play = capacity.copy(), _share(supply[nodes], level)
-    capacity[finite] += _share(capacity[finite], level)
+    nodes = np.flatnonzero(supply)
+    lower = np.zeros_like(capacity) if lower is None else lower
     return MinCostInstance(
-        np.append(tail, np.full(len(nodes), len(supply))),
-        np.append(head, nodes),
-        np.append(cost, np.zeros(len(nodes), cost.dtype)),
-        np.append(capacity, play),
-        np.append(supply, np.array([-supply.sum()], object)),
-        np.append(np.zeros_like(capacity) if lower is None else lower - _share(lower, level), -play),
+        tail=np.append(tail, np.full(len(nodes), len(supply))),
+        head=np.append(head, nodes),
+        cost=np.append(cost, np.zeros(len(nodes), cost.dtype)),
+        capacity=_raised(np.append(capacity, supply[nodes]), level),
+        supply=np.zeros(len(supply) + 1),
+        lower=-_raised(-np.append(lower, supply[nodes]), level),
     )
 
 
-def original_solution(problem: MinCostInstance, solution: Solution) -> Solution:
+def original_flow(problem: MinCostInstance, flow: Floats) -> Floats:
     """The relaxed flow on the original arcs, within the original bounds."""
-    flow = np.minimum(solution.flow[: len(problem.tail)], problem.capacity)
-    return Solution(np.maximum(flow, 0 if problem.lower is None else problem.lower), solution.potential[:-1])
+    return np.clip(flow[: len(problem.tail)], 0 if problem.lower is None else problem.lower, problem.capacity)
 
 
 def original_nodes(problem: MinCostInstance, stranded: Ints) -> Ints:
@@ -38,6 +37,5 @@ def original_nodes(problem: MinCostInstance, stranded: Ints) -> Ints:
     return np.setdiff1d(np.arange(hub), stranded) if hub in stranded else stranded
 
 
-def _share(values: Array, level: float) -> Array:
-    numerator, denominator = level.as_integer_ratio()
-    return np.abs(values) * numerator // denominator
+def _raised(values: Floats, level: float) -> Floats:
+    return np.where(np.isinf(values), values, np.minimum(values + level * np.abs(values), sys.float_info.max))

@@ -4,21 +4,13 @@ Costs only ever fall, so the optimum at the new costs is a lower bound.
 """
 
 import math
-from fractions import Fraction
+import sys
 
 import numpy as np
 
-from detflow_nb._exact.integers import exact_sum
-from detflow_nb._exact.quantise import (
-    Scaled,
-    as_decimals,
-    as_wide_integers,
-    binary_exponent,
-    in_units,
-    rounded_down,
-    to_int64,
-)
-from detflow_nb._model.arrays import INF, Array, Floats, Ints
+from detflow_nb._exact.quantise import Scaled, as_decimals, binary_step, rounded, rounded_down
+from detflow_nb._jit import inner
+from detflow_nb._model.arrays import Array, Floats, Ints, highest, lowest
 from detflow_nb._model.instances import MinCostInstance
 
 #: Bits for n * max|cost| and for the total flow: a little under the limit of 62.
@@ -32,10 +24,11 @@ _STILL_FORBIDDING = 64
 # A capacity this many times the total supply is taken to mean "no bound".
 _BOUNDLESS = 2.0**30
 _SAMPLE = 1024
+_LARGEST = sys.float_info.max
 
 
-def amounts_of(problem: MinCostInstance) -> list[Array]:
-    return [problem.capacity, problem.supply] + ([] if problem.lower is None else [problem.lower])
+def cost_bits(node_count: int) -> int:
+    return BITS - node_count.bit_length()
 
 
 def in_scale(problem: MinCostInstance, costs: Scaled, amounts: Scaled) -> MinCostInstance:
@@ -44,70 +37,86 @@ def in_scale(problem: MinCostInstance, costs: Scaled, amounts: Scaled) -> MinCos
 
 
 def quick_costs(cost: Array, node_count: int) -> Scaled:
-    bits = BITS - node_count.bit_length()
-    highest, lowest = cost.max(initial=0).item(), cost.min(initial=0).item()
+    bits = cost_bits(node_count)
+    most, least = highest(cost), lowest(cost)
     if cost.dtype.kind == "i":
-        return Scaled([cost], Fraction(1), True) if max(highest, -lowest) < 2**bits else as_wide_integers([cost])
+        shift = max(max(most, -least).bit_length() - bits, 0)
+        return Scaled([cost >> shift], False, 2.0**shift) if shift else Scaled([cost], True)
     if decimals := as_decimals([cost], 2.0**bits):
         return decimals
-    if highest >= _FORBIDDING and (ceiling := _cost_ceiling(cost, highest, lowest)) < highest:
-        cost, highest = np.minimum(cost, ceiling), ceiling
+    if (ceiling := cost_ceiling(cost, most, least)) < most:
+        cost, most = np.minimum(cost, ceiling), ceiling
         if decimals := as_decimals([cost], 2.0**bits):
             return decimals._replace(is_exact=False)
-    exponent = binary_exponent(max(highest, -lowest), bits)
-    return Scaled([rounded_down(cost, exponent)], Fraction(2) ** exponent, False)
+    step = binary_step(max(most, -least), bits)
+    return Scaled([rounded_down(cost, step)], False, step)
 
 
-def _cost_ceiling(cost: Floats, highest: float, lowest: float) -> float:
+def cost_ceiling(cost: Floats, most: float, least: float) -> float:
     """What to cut costs down to, so that forbidding ones do not take all the bits."""
-    sample = np.append(cost[:: 1 + len(cost) // _SAMPLE], highest)
-    sample = np.sort(sample[sample > 0])
+    if most < _FORBIDDING:
+        return math.inf
+    sample = np.append(cost[:: 1 + len(cost) // _SAMPLE], most)
+    sample = np.sort(sample[(sample > 0) & (sample <= most)])
     gaps = np.flatnonzero(sample[1:] >= _FORBIDDING * np.maximum(sample[:-1], 1))
     if not len(gaps):
         return math.inf
-    ordinary = cost.max(initial=-lowest, where=cost < _FORBIDDING * sample[gaps[0]])
+    ordinary = cost.max(initial=-least, where=cost < _FORBIDDING * sample[gaps[0]])
     return float(_STILL_FORBIDDING * ordinary)
 
 
 def quick_amounts(problem: MinCostInstance, level: float) -> Scaled | None:
     """Capacities, supplies and lower bounds in int64, or None if they span too much. Huge capacities are dropped."""
-    capacity, *fixed = amounts_of(problem)
-    total = sum(float(np.abs(values).sum(dtype=np.float64)) for values in fixed)
+    capacity = problem.capacity
+    fixed = [problem.supply] if problem.lower is None else [problem.supply, problem.lower]
+    sizes = [_sizes(values.astype(np.float64, copy=False)) for values in fixed]
+    total = sum(size[0] for size in sizes)
     if capacity.dtype.kind == "i":
-        return Scaled([capacity, *fixed], Fraction(1), True) if total < 2**BITS else None
-    if capacity.min(initial=np.inf) < np.inf:
-        boundless = _BOUNDLESS * (total or capacity.min(initial=np.inf, where=capacity > 0))
-        bounded = np.flatnonzero(capacity <= min(boundless, np.finfo(float).max))
-    else:
-        bounded = np.zeros(0, np.int64)
-    bounds = capacity[bounded]
-    if len(bounds) and problem.cost.min() < 0:  # Negative cycles carry flow that no supply accounts for.
-        total += float(np.abs(bounds).sum())
-    limit = 2.0**BITS / max(len(capacity) + len(problem.supply), 1)
-    scaled = as_decimals([bounds, *fixed], limit) or _rounded_amounts([bounds, *fixed], total)
+        return Scaled([capacity, *fixed], True) if total < 2**BITS else None
+    room, narrowest, widest = _sizes(capacity)
+    if widest > (boundless := _BOUNDLESS * (total or narrowest)):
+        capacity = np.where(capacity > boundless, np.inf, capacity)
+        room, narrowest, _ = _sizes(capacity)
+    if room and lowest(problem.cost) < 0:  # Negative cycles carry flow that no supply accounts for.
+        total += room
+    amounts = [capacity, *fixed]
+    scaled = as_decimals(amounts, 2.0**BITS / max(len(capacity) + len(problem.supply), 1))
     if scaled is None:
-        return None
-    whole = np.full(len(capacity), INF)
-    whole[bounded] = scaled.arrays[0]
-    return scaled._replace(arrays=[whole, balanced(scaled.arrays[1], level, scaled.is_exact), *scaled.arrays[2:]])
+        step = binary_step(total, BITS)
+        if total == math.inf or min(narrowest, *(size[1] for size in sizes)) < RESOLVED * step:
+            return None
+        # Rounding to the nearest keeps a supply equal to its opposite demand, and to a capacity that just carries it.
+        scaled = Scaled([rounded(values, step) for values in amounts], False, step)
+    balance(scaled.arrays[1], level, scaled.is_exact)
+    return scaled
 
 
-def _rounded_amounts(amounts: list[Floats], total: float) -> Scaled | None:
-    exponent = binary_exponent(total, BITS)
-    least = min(np.abs(values).min(initial=np.inf, where=values != 0) for values in amounts)
-    if total == math.inf or np.ldexp(least, -exponent) < RESOLVED:
-        return None
-    # Rounding to the nearest keeps a supply equal to its opposite demand, and to a capacity that just carries it.
-    whole = [to_int64(np.rint(in_units(values, exponent))) for values in amounts]
-    return Scaled(whole, Fraction(2) ** exponent, False)
+@inner
+def _sizes(values: Floats) -> tuple[float, float, float]:
+    """The sum, the least and the greatest of the sizes that are neither 0 nor infinite."""
+    total, least, most = 0.0, np.inf, 0.0
+    for value in values:
+        size = abs(value)
+        if 0 < size <= _LARGEST:
+            total += size
+            least = min(least, size)
+            most = max(most, size)
+    return total, least, most
 
 
-def balanced(supply: Ints, level: float, is_exact: bool) -> Ints:
-    """Spread an imbalance that is only rounding error over the supplies and demands, in proportion."""
-    imbalance = exact_sum(supply)
-    if imbalance == 0:
-        return supply
-    running = np.cumsum(np.abs(supply), dtype=np.float64)
-    if abs(imbalance) > level * running[-1] + (0 if is_exact else np.count_nonzero(supply)):
-        return supply
-    return supply - np.diff(np.rint(imbalance * (running / running[-1])).astype(np.int64), prepend=0)
+@inner
+def balance(supply: Ints, level: float, is_exact: bool) -> None:
+    """Spread an imbalance that is only rounding error over the supplies and demands, in proportion and in place."""
+    imbalance = total = rounded_count = 0
+    for amount in supply:
+        imbalance += amount
+        total += abs(amount)
+        rounded_count += amount != 0 and not is_exact
+    if imbalance == 0 or abs(imbalance) > level * total + rounded_count:
+        return
+    running = taken = 0
+    for node in range(len(supply)):
+        running += abs(supply[node])
+        due = int(np.rint(imbalance * (running / total)))
+        supply[node] -= due - taken
+        taken = due

@@ -34,6 +34,6 @@ def lowest(values: Array) -> Any:
     return min(values.item(values.argmin()) if values.flags.carray else np.asarray(values.min()).item(), 0)
 
 
-def largest_magnitude(values: Array) -> int:
-    """max |value| of an integer array, with no copy and no overflow."""
+def largest_magnitude(values: Array) -> Any:
+    """max |value|, with no copy and no overflow."""
     return max(highest(values), -lowest(values))

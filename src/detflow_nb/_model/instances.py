@@ -38,6 +38,12 @@ class MinCostInstance(NamedTuple):
     def is_float(self) -> bool:
         return "f" in (self.cost.dtype.kind, self.capacity.dtype.kind)
 
+    def only(self, kept: Mask | Ints) -> "MinCostInstance":
+        """With some of the arcs, and all the nodes."""
+        tail, head, cost, capacity, supply, lower = self
+        lower = None if lower is None else lower[kept]
+        return MinCostInstance(tail[kept], head[kept], cost[kept], capacity[kept], supply, lower)
+
 
 class MaxFlowInstance(NamedTuple):
     tail: Ints

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from detflow_nb._exact.integers import exact_sum
-from detflow_nb._exact.quantise import binary_exponent, in_units, to_int64
-from detflow_nb._exact.units import BITS, balanced
+from detflow_nb._exact.quantise import binary_step, rounded
+from detflow_nb._exact.units import BITS, balance
 from detflow_nb._model.arrays import EXACT_LIMIT, Array
 from detflow_nb._model.errors import InputError
 from detflow_nb._model.instances import rounding_level
@@ -64,8 +64,9 @@ def in_whole_units(masses: Masses) -> Masses | None:
     total = sum(sizes.tolist())
     if not _LEAST_TOTAL < total < _MOST_TOTAL or sizes.min() >= _FAINT * total or not masses.is_balanced():
         return None
-    exponent = binary_exponent(total, BITS - 1)
-    whole, unit = balanced(to_int64(np.rint(in_units(supply, exponent))), masses.level, False), math.ldexp(1, exponent)
+    unit = binary_step(total, BITS - 1)
+    whole = rounded(supply, unit)
+    balance(whole, masses.level, False)
     # The last term covers the rounding of the units to float64.
     moved = masses.moved + np.abs(whole * unit - supply) + np.spacing(np.abs(supply))
     return masses._replace(supply=whole, unit=unit, moved=moved)

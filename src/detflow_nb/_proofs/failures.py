@@ -1,5 +1,6 @@
 """Check the proofs that a problem has no optimum, exactly for integers and floats alike. O(n + m)."""
 
+import math
 from fractions import Fraction
 
 import numpy as np
@@ -19,9 +20,9 @@ def is_stranded(problem: MinCostInstance, nodes: Ints, level: float = 0.0) -> bo
     for sign, outward, inward in ((1, leaving, entering), (-1, entering, leaving)):
         if not (capacity[outward] == infinity(capacity)).any():
             terms = np.concatenate(
-                (sign * supply[inside], -capacity[outward], [] if lower is None else lower[inward]), dtype=object
+                (sign * supply[inside], -capacity[outward], supply[:0] if lower is None else lower[inward])
             )
-            if _total(terms) > Fraction(level) * _total(np.abs(terms)):
+            if exact_total(np.append(terms, -level * np.abs(terms)) if level else terms) > 0:
                 return True
     return False
 
@@ -42,7 +43,7 @@ def check_unbounded(problem: MinCostInstance | MaxFlowInstance, arcs: Ints) -> N
     if isinstance(problem, MaxFlowInstance):
         if (tail[0], head[-1]) != (problem.source, problem.sink):
             raise VerificationError("the arcs do not lead from the source to the sink")
-    elif tail[0] != head[-1] or _total(problem.cost[arcs]) >= 0:
+    elif tail[0] != head[-1] or exact_total(problem.cost[arcs]) >= 0:
         raise VerificationError("the arcs do not form a cycle of negative cost")
 
 
@@ -51,8 +52,12 @@ def _check_range(kind: str, numbers: Ints, count: int) -> None:
         raise VerificationError(f"the proof names a {kind} that the problem does not have")
 
 
-def _total(values: Array) -> Fraction:
-    # Denominators are powers of two, so the largest is a common one.
-    ratios = [value.as_integer_ratio() for value in values.tolist() if value]
-    common = max((denominator for _, denominator in ratios), default=1)
-    return Fraction(sum(numerator * (common // denominator) for numerator, denominator in ratios), common)
+def exact_total(values: Array) -> float | Fraction:
+    """The sum, rounded at most once, and so with its true sign."""
+    terms = values[values != 0].tolist()
+    if values.dtype.kind != "f":
+        return sum(terms)
+    try:
+        return math.fsum(terms)
+    except OverflowError:
+        return sum(map(Fraction, terms))

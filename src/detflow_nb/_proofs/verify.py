@@ -85,7 +85,11 @@ def _prove_cheapest(problem: MinCostInstance, flow: Array, tolerance: float) -> 
         forward, backward = approximate.slack_darts(problem, flow, tolerance)
         margin = approximate.cost_margins(problem, flow, tolerance)
         length = np.concatenate(((margin + problem.cost)[forward], (margin - problem.cost)[backward]))
-        length = rounded_up(np.nan_to_num(length), margin.min(initial=1e300, where=margin > 0))
+        length = np.nan_to_num(length)
+        length = np.minimum(
+            length, -2 * node_count * length.min(initial=0)
+        )  # Such an arc outweighs the rest of a cycle.
+        length = rounded_up(length, margin.min(initial=1e300, where=margin > 0))
     check_no_negative_cycle(*_residual_ends(problem, forward, backward), length, node_count)
 
 

@@ -1,0 +1,151 @@
+"""Turn an integer optimum back into floats, and bound what rounding has cost. O(n + m).
+
+Rounded costs: the flow is optimal at costs that are no higher, so it overpays by at most Σ dropped · (flow - lower).
+Rounded amounts: what each node then misses can be sent along arcs strictly inside their bounds, whose reduced cost
+is 0, at a price of Σ potential · missed. Where those arcs do not suffice, any path costs at most n · max|cost|.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from detflow_nb._exact.accuracy import ACCURACY, EPSILON, LEVERAGE, NO_LOWER, Bill, bill
+from detflow_nb._exact.quantise import Scaled
+from detflow_nb._exact.repair import is_repairable
+from detflow_nb._jit import inner
+from detflow_nb._model.arrays import EXACT_LIMIT, Floats, Ints, largest_magnitude
+from detflow_nb._model.instances import MinCostInstance, float_capacity
+from detflow_nb._proofs import approximate
+
+# A share of Σ|cost · flow| that is not worth a search to take out of the bound.
+_NEGLIGIBLE = 2.0**-40
+_NO_WHOLE_LOWER = np.zeros(0, np.int64)
+
+
+class Reading(NamedTuple):
+    flow: Floats
+    bill: Bill
+    error: float  # Beside the bill's own.
+    is_feasible: bool  # No dropped capacity or unmet supply matters.
+    is_accurate: bool  # The units were fine enough for the cost.
+
+
+class _Nodes(NamedTuple):
+    """Sums over each node's arcs."""
+
+    unmet: Floats
+    unmet_units: Ints
+    through: Floats
+    bounds_met: Floats  # How many arcs in use are at a bound.
+
+
+def read(
+    problem: MinCostInstance, costs: Scaled | None, amounts: Scaled, units: Ints, potential: Floats, level: float
+) -> Reading:
+    """The flow `units` is optimal for the rounded amounts, and for the rounded `costs` or, if None, the true ones."""
+    given = _as_floats(problem)
+    capacity, supply, *lowers = amounts.arrays
+    lower = lowers[0] if lowers else _NO_WHOLE_LOWER
+    flow = amounts.floats(units)
+    nodes = _Nodes(given.supply.copy(), supply.copy(), np.abs(given.supply), np.zeros(len(supply)))
+    is_inside = _settle_arcs(given, lower, capacity, units, potential, flow, nodes)
+    tolerance = max(ACCURACY, 4 * level)
+    missed, error, excess = _judge_nodes(
+        given.supply, amounts.floats(supply), potential, nodes, amounts.unit, amounts.is_exact, tolerance
+    )
+    overpaid = 0.0 if costs is None else _overpaid(given, costs.arrays[0], costs.step, costs.scale, flow, missed)
+    paid = bill(given.cost, flow, costs.unit if costs and overpaid else 0.0, given.lower)
+    if missed and not amounts.is_exact:
+        error += _detours(given, amounts, units, flow, missed, _NEGLIGIBLE * paid.size)
+    error += overpaid
+    is_feasible = is_inside and (excess <= 0 or excess <= approximate.typical_amount(problem, flow))
+    is_accurate = paid.is_resolved and error <= max(ACCURACY, LEVERAGE * level) * paid.size < math.inf
+    return Reading(flow, paid, error, is_feasible, is_accurate)
+
+
+class _Given(NamedTuple):
+    """The problem in one type, for the kernels. An empty `lower` is all zero."""
+
+    tail: Ints
+    head: Ints
+    cost: Floats
+    capacity: Floats
+    supply: Floats
+    lower: Floats
+
+
+def _as_floats(problem: MinCostInstance) -> _Given:
+    tail, head, cost, capacity, supply, lower = problem
+    lower = NO_LOWER if lower is None else np.asarray(lower, float)
+    return _Given(tail, head, np.asarray(cost, float), float_capacity(capacity), np.asarray(supply, float), lower)
+
+
+@inner
+def _settle_arcs(
+    given: _Given, lower: Ints, capacity: Ints, units: Ints, potential: Floats, flow: Floats, nodes: _Nodes
+) -> bool:
+    """Move each arc at a rounded bound to the true one, and sum at the nodes. False if a capacity is exceeded."""
+    is_inside = True
+    for arc in range(len(units)):
+        least = lower[arc] if len(lower) else 0
+        if units[arc] == 0 and least == 0:
+            continue
+        u, v = given.tail[arc], given.head[arc]
+        at_lower, at_upper = units[arc] == least, units[arc] == capacity[arc]
+        if at_upper and (not at_lower or given.cost[arc] + potential[u] - potential[v] < 0):
+            flow[arc] = given.capacity[arc]
+        elif at_lower:
+            flow[arc] = given.lower[arc]
+        is_inside &= flow[arc] <= given.capacity[arc]
+        for node, sign in ((u, 1), (v, -1)):
+            nodes.unmet[node] -= sign * flow[arc]
+            nodes.unmet_units[node] -= sign * units[arc]
+            nodes.through[node] += abs(flow[arc])
+            nodes.bounds_met[node] += at_lower or at_upper
+    return is_inside
+
+
+@inner
+def _judge_nodes(
+    supply: Floats, solved: Floats, potential: Floats, nodes: _Nodes, unit: float, is_exact: bool, tolerance: float
+) -> tuple[float, float, float]:
+    """A bound on the supply missed in all, its price, and the amount against which each imbalance is tolerable."""
+    total = price = excess = 0.0
+    for node in range(len(supply)):
+        stranded = abs(nodes.unmet_units[node] * unit)
+        missed = abs(supply[node] - solved[node]) + stranded
+        if not is_exact:
+            missed += EPSILON * abs(supply[node]) + unit * ((supply[node] != 0) + nodes.bounds_met[node])
+        if missed:
+            total += missed
+            price += abs(potential[node]) * missed
+        excess = max(excess, abs(nodes.unmet[node]) / tolerance - nodes.through[node])
+        if stranded > tolerance * nodes.through[node]:  # Only the supplies' own rounding is judged by other nodes.
+            excess = np.inf
+    return total, price, excess
+
+
+@inner
+def _overpaid(given: _Given, whole: Ints, step: float, scale: float, flow: Floats, missed: float) -> float:
+    total = 0.0
+    for arc in range(len(flow)):
+        least = given.lower[arc] if len(given.lower) else 0.0
+        if flow[arc] != 0 or least != 0:
+            dropped = abs(given.cost[arc] - whole[arc] * step / scale)
+            total += dropped * (flow[arc] - least + missed)
+    return total
+
+
+def _detours(given: _Given, amounts: Scaled, units: Ints, flow: Floats, missed: float, negligible: float) -> float:
+    """What it may cost to send the missed supply where the arcs inside their bounds cannot take it."""
+    longest = len(given.supply) * missed * largest_magnitude(given.cost)
+    if longest <= negligible:
+        return longest
+    if math.fsum(given.supply.tolist()) != 0:
+        return 0.0  # There is no exact optimum to compare with.
+    capacity, _, *lower = amounts.arrays
+    slack = np.minimum(units - (lower[0] if lower else 0), np.minimum(capacity, EXACT_LIMIT) - units)
+    if amounts.floats(slack).min(initial=np.inf, where=slack > 0) <= missed:
+        return longest
+    return 0.0 if is_repairable(given.tail, given.head, given.supply, flow, slack > 0) else longest
