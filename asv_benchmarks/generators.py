@@ -20,7 +20,7 @@ def random_sparse(arc_count: int, seed: int = 0) -> df.MinCostProblem:
     nodes = max(4, arc_count // 6)
     ring, count = rng.permutation(nodes), 5 * nodes
     supply = _scattered_supply(rng, nodes, math.isqrt(nodes), 400)
-    tail, head, cost, capacity = _columns(
+    tail, head, cost, capacity = columns(
         (*rng.integers(0, nodes, (2, count)), rng.integers(1, 5000, count), rng.integers(1, 600, count)),
         (ring, np.roll(ring, 1), 5000, np.abs(supply).sum()),
     )
@@ -30,8 +30,8 @@ def random_sparse(arc_count: int, seed: int = 0) -> df.MinCostProblem:
 def grid(arc_count: int, seed: int = 0) -> df.MinCostProblem:
     """A square grid with arcs both ways, whose left edge supplies its right edge."""
     rng = np.random.default_rng(seed)
-    node = _square(arc_count // 4)
-    tail, head = _both_ways(*_neighbours(node))
+    node = square(arc_count // 4)
+    tail, head = both_ways(*neighbours(node))
     supply = np.zeros(node.size, np.int64)
     supply[node[:, 0]], supply[node[:, -1]] = 40, -40
     return df.MinCostProblem(tail, head, rng.integers(1, 300, len(tail)), rng.integers(40, 160, len(tail)), supply)
@@ -40,15 +40,15 @@ def grid(arc_count: int, seed: int = 0) -> df.MinCostProblem:
 def roads(arc_count: int, seed: int = 0) -> df.MinCostProblem:
     """Jittered junctions, unlimited slow streets with gaps, and a fast road of limited capacity every 12 blocks."""
     rng = np.random.default_rng(seed)
-    node = _square(arc_count // 3)
+    node = square(arc_count // 3)
     row, column = np.divmod(node.ravel(), len(node))
     place = row + 1j * column + rng.uniform(-0.35, 0.35, (node.size, 2)) @ [1, 1j]
-    start, end = _neighbours(node)
+    start, end = neighbours(node)
     along_row = row[start] == row[end]
     is_main = np.where(along_row, row[start], column[start]) % 12 == 0
     kept = along_row | is_main | (rng.random(len(start)) < 0.3)
-    streets, mains = _both_ways(start[kept], end[kept]), _both_ways(start[is_main], end[is_main])
-    tail, head, pace, capacity = _columns((*streets, 900, df.INF), (*mains, 250, 120))
+    streets, mains = both_ways(start[kept], end[kept]), both_ways(start[is_main], end[is_main])
+    tail, head, pace, capacity = columns((*streets, 900, df.INF), (*mains, 250, 120))
     cost = np.ceil(pace * np.abs(place[tail] - place[head])).astype(np.int64)
     return df.MinCostProblem(tail, head, cost, capacity, _scattered_supply(rng, node.size, 1 + node.size // 40, 60))
 
@@ -76,14 +76,14 @@ def sparse_assignment(arc_count: int, seed: int = 0) -> df.MinCostProblem:
 def scheduling(arc_count: int, seed: int = 0) -> df.MinCostProblem:
     """Depots copied for each period. Demand is met by stock that waits, moves, or comes from one plant."""
     rng = np.random.default_rng(seed)
-    node = _square(arc_count // 5)  # By period and depot.
+    node = square(arc_count // 5)  # By period and depot.
     early, plant, depots = node[:-1].ravel(), node.size, len(node)
     start = np.repeat(early, 3)
     arrival = np.minimum(start // depots + rng.integers(1, 4, len(start)), depots - 1)
     end = node[arrival, (start + rng.integers(-4, 5, len(start))) % depots]
     is_cheap = rng.random(node.size) < 0.1
     making = np.where(is_cheap, rng.integers(20, 90, node.size), 2000), np.where(is_cheap, 150, df.INF)
-    tail, head, cost, capacity = _columns(
+    tail, head, cost, capacity = columns(
         (early, early + depots, 3, 200),
         (start, end, rng.integers(10, 70, len(start)), rng.integers(5, 50, len(start))),
         (plant, node.ravel(), *making),
@@ -95,13 +95,13 @@ def scheduling(arc_count: int, seed: int = 0) -> df.MinCostProblem:
 def tracking(arc_count: int, seed: int = 0) -> df.MinCostProblem:
     """A circulation of tracks through video frames. A likely detection is an arc of negative cost."""
     rng = np.random.default_rng(seed)
-    detection = _square(arc_count // 7)  # By frame and position.
+    detection = square(arc_count // 7)  # By frame and position.
     count, width = detection.size, len(detection)
     entry, hub = detection.ravel(), 2 * count
     start = np.repeat(detection[:-1].ravel(), 4)
     jump = rng.integers(-3, 4, len(start))
     end = detection[start // width + 1, (start + jump) % width]
-    tail, head, cost = _columns(
+    tail, head, cost = columns(
         (entry, count + entry, rng.integers(-700, 250, count)),
         (count + start, end, 45 * jump**2 + rng.integers(0, 120, len(start))),
         (hub, entry, 800),
@@ -113,12 +113,12 @@ def tracking(arc_count: int, seed: int = 0) -> df.MinCostProblem:
 def segmentation(arc_count: int, seed: int = 0) -> df.MaxFlowProblem:
     """A noisy image of blobs. Each pixel leans to the source or the sink, and like neighbours hold together."""
     rng = np.random.default_rng(seed)
-    pixel = _square(arc_count // 5)
+    pixel = square(arc_count // 5)
     wave = np.sin(np.linspace(0, 11, len(pixel)))
     shade = (50 * np.outer(wave, wave[::-1]) + rng.normal(0, 35, pixel.shape)).astype(np.int64).ravel()
-    start, end = _both_ways(*_neighbours(pixel))
+    start, end = both_ways(*neighbours(pixel))
     source, sink = pixel.size, pixel.size + 1
-    tail, head, capacity = _columns(
+    tail, head, capacity = columns(
         (start, end, 1 + 1800 // (30 + np.abs(shade[start] - shade[end]))),
         (np.where(shade > 0, source, pixel.ravel()), np.where(shade > 0, pixel.ravel(), sink), np.abs(shade)),
     )
@@ -130,9 +130,9 @@ def stacked_frames(arc_count: int, seed: int = 0) -> df.MaxFlowProblem:
     rng = np.random.default_rng(seed)
     side = max(2, round((arc_count / 10) ** (1 / 3)))
     node = np.arange(2 * side**3).reshape(2 * side, side, side)
-    within = _both_ways(*_neighbours(node))
+    within = both_ways(*neighbours(node))
     landing = rng.permuted(node[1:].reshape(-1, side**2), axis=1).ravel()
-    tail, head, capacity = _columns(
+    tail, head, capacity = columns(
         (*within, 500 * side**2), (node[:-1].ravel(), landing, rng.integers(1, 500, len(landing)))
     )
     return df.MaxFlowProblem(tail, head, capacity, 0, node.size - 1)
@@ -141,10 +141,10 @@ def stacked_frames(arc_count: int, seed: int = 0) -> df.MaxFlowProblem:
 def layered(arc_count: int, seed: int = 0) -> df.MaxFlowProblem:
     """Layers of equal width, with four random arcs from each node to the next layer."""
     rng = np.random.default_rng(seed)
-    node = _square(arc_count // 4)
+    node = square(arc_count // 4)
     start, source, sink = np.repeat(node[:-1].ravel(), 4), node.size, node.size + 1
     end = node[start // len(node) + 1, rng.integers(0, len(node), len(start))]
-    tail, head, capacity = _columns(
+    tail, head, capacity = columns(
         (start, end, rng.integers(1, 3000, len(start))), (source, node[0], 12_000), (node[-1], sink, 12_000)
     )
     return df.MaxFlowProblem(tail, head, capacity, source, sink)
@@ -157,21 +157,21 @@ SHAPES: dict[str, Callable[..., df.MinCostProblem | df.MaxFlowProblem]] = {
 }
 
 
-def _square(node_count: int) -> Ints:
+def square(node_count: int) -> Ints:
     side = max(2, math.isqrt(node_count))
     return np.arange(side * side).reshape(side, side)
 
 
-def _neighbours(node: Ints) -> list[Ints]:
+def neighbours(node: Ints) -> list[Ints]:
     """The pairs that are adjacent along either of the last two axes."""
-    return _columns((node[..., :-1], node[..., 1:]), (node[..., :-1, :], node[..., 1:, :]))
+    return columns((node[..., :-1], node[..., 1:]), (node[..., :-1, :], node[..., 1:, :]))
 
 
-def _both_ways(start: Ints, end: Ints) -> list[Ints]:
-    return _columns((start, end), (end, start))
+def both_ways(start: Ints, end: Ints) -> list[Ints]:
+    return columns((start, end), (end, start))
 
 
-def _columns(*groups: tuple[ArrayLike, ...]) -> list[Ints]:
+def columns(*groups: tuple[ArrayLike, ...]) -> list[Ints]:
     """Groups of arcs as one table. A scalar stands for every arc of its group."""
     spread = [np.broadcast_arrays(*group) for group in groups]
     return [np.concatenate(column, axis=None) for column in zip(*spread, strict=True)]

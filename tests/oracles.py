@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 import detflow_nb as df
+from detflow_nb._classic import meter
 
 
 class Method(NamedTuple):
@@ -35,6 +36,7 @@ METHODS = [
     Method("chain", 0.03, 10_000, 130),
     Method("simplex"),
     Method("push_relabel", 0.5),
+    Method("primal_dual", 0.3),
     Method("auto", 0.1),
 ]
 
@@ -147,6 +149,11 @@ def assert_solves(problem, method, **options):
     assert summary(answer) == (greatest if isinstance(problem, df.MaxFlowProblem) else cheapest)(problem)
     df.verify(problem, answer)
     return answer
+
+
+def cut_slices_short(monkeypatch, work=30):
+    """Make the classical methods stop and resume all the time."""
+    monkeypatch.setattr(meter, "_MOST_SLICE", work)
 
 
 @contextlib.contextmanager

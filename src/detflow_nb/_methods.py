@@ -1,28 +1,23 @@
-"""The named methods, and the rule by which "auto" picks one. Each is imported only when it runs."""
+"""The named methods, and the size of number that each can take. Each is imported only when it runs."""
 
-import math
+from collections.abc import Callable
+from functools import cache, partial
+from importlib import import_module
+from typing import Any
 
-import numpy as np
-
+from detflow_nb._classic.meter import Answer, Meter, Run, run_alone
 from detflow_nb._exact import integers
 from detflow_nb._exact.flow_scaling import scaled_max_flow
-from detflow_nb._exact.scaling import Engine, bit_length, solve_scaled
+from detflow_nb._exact.scaling import Engine, solve_scaled
 from detflow_nb._graph.network import Network, Solution
-from detflow_nb._graph.shape import ball_radii
 from detflow_nb._model.arrays import Array, Mask
 from detflow_nb._model.errors import InputError
-from detflow_nb._model.instances import MaxFlowInstance, MinCostInstance
+from detflow_nb._model.instances import MaxFlowInstance
 from detflow_nb._model.options import Settings
 from detflow_nb._runtime.monitor import Monitor
 
-METHODS = ("auto", "ipm", "chain", "simplex", "push_relabel", "pseudoflow")
+METHODS = ("auto", "ipm", "chain", "simplex", "push_relabel", "pseudoflow", "primal_dual")
 _CONVEX_METHODS = ("auto", "ipm", "chain")
-
-# The rule of "auto". docs/methods.md has the measurements behind these.
-_SIMPLEX_ARCS = 400_000
-_INTERIOR_ARCS = 1_500_000
-_DENSE = 32
-_ONE_PHASE_BITS = 26
 
 
 def check_method(method: str, choices: tuple[str, ...] = METHODS) -> str:
@@ -35,51 +30,52 @@ def convex_method(method: str) -> str:
     return "ipm" if check_method(method, _CONVEX_METHODS) == "auto" else method
 
 
-def min_cost_method(method: str, problem: MinCostInstance, is_warm: bool) -> str:
-    if method == "pseudoflow":
-        raise InputError('method "pseudoflow" solves maximum-flow problems only')
-    if method != "auto":
-        return method
-    if is_warm or len(problem.tail) < _SIMPLEX_ARCS or len(problem.tail) > _DENSE * len(problem.supply):
-        return "simplex"
-    return _large_sparse_method(problem)
-
-
-def _large_sparse_method(problem: MinCostInstance) -> str:
-    """Cost scaling wins where all paths are short, and the interior-point method on the largest planar graphs."""
-    node_count = len(problem.supply)
-    if problem.is_float or max(bit_length(problem.cost), bit_length(problem.supply)) > _ONE_PHASE_BITS:
-        return "simplex"  # It alone takes 58-bit numbers in one phase.
-    hops, most_hops = ball_radii(node_count, problem.tail.astype(np.int32), problem.head.astype(np.int32))
-    if hops <= node_count.bit_length() // 2 and most_hops <= 2 * node_count.bit_length():
-        return "push_relabel"
-    is_planar_like = math.sqrt(node_count) / 4 <= hops <= 4 * math.sqrt(node_count)
-    return "ipm" if is_planar_like and len(problem.tail) >= _INTERIOR_ARCS else "simplex"
-
-
-def max_flow_method(method: str) -> str:
-    return "pseudoflow" if method == "auto" else method
-
-
 def solve_network(network: Network, settings: Settings, monitor: Monitor) -> Solution:
     return solve_scaled(network, _engine(network, settings), monitor)
 
 
-def _engine(network: Network, settings: Settings) -> Engine:
-    if settings.method == "simplex":
-        from detflow_nb._classic.simplex.driver import engine
-    elif settings.method == "push_relabel":
-        from detflow_nb._classic.cost_scaling.driver import engine
-    else:
-        from detflow_nb._ipm.driver import engine
-    return engine(network, settings)
-
-
 def solve_max_flow(problem: MaxFlowInstance, settings: Settings, monitor: Monitor) -> tuple[Array, Mask]:
+    def as_circulation(part: MaxFlowInstance, method: str) -> tuple[Array, Mask]:
+        solve = partial(solve_network, settings=settings._replace(method=method), monitor=monitor)
+        return integers.solve_max_flow(part, solve)
+
+    if settings.method == "auto":
+        race = _loaded("_auto.max_flow", "race_max_flow")
+        return scaled_max_flow(problem, lambda part: race(part, partial(as_circulation, part, "ipm"), monitor))
+    if settings.method in ("push_relabel", "pseudoflow"):
+        method = _loaded(f"_classic.{settings.method}.driver", settings.method)
+        return scaled_max_flow(problem, lambda part: _alone(method, part, monitor))
+    return as_circulation(problem, settings.method)
+
+
+def _engine(network: Network, settings: Settings) -> Engine:
+    """Reduced costs reach 8 n max|cost|. A method that fills arcs needs room for the sum of all capacities."""
+    node_bits, summed_bits = len(network.supply).bit_length(), 61 - len(network.tail).bit_length()
+    if settings.method == "auto":
+        race = partial(_loaded("_auto.min_cost", "race_min_cost"), settings=settings, finish=_by_interior_point)
+        return Engine(race, 59 - node_bits, 61, 61)
+    if settings.method == "simplex":
+        simplex = partial(_loaded("_classic.simplex.driver", "network_simplex"), hint=settings.hint)
+        return Engine(partial(_alone, simplex), 59 - node_bits, 61, 61)
+    if settings.method == "primal_dual":
+        primal_dual = _loaded("_classic.primal_dual.driver", "primal_dual")
+        return Engine(partial(_alone, primal_dual), 59 - node_bits, summed_bits, 61)
     if settings.method == "push_relabel":
-        from detflow_nb._classic.push_relabel.driver import maximum_flow
-    elif settings.method == "pseudoflow":
-        from detflow_nb._classic.pseudoflow.driver import maximum_flow
-    else:
-        return integers.solve_max_flow(problem, lambda network: solve_network(network, settings, monitor))
-    return scaled_max_flow(problem, lambda part: maximum_flow(part, monitor))
+        cost_scaling = _loaded("_classic.cost_scaling.driver", "cost_scaling")
+        # Costs leave four spare bits, unless scaling needs them.
+        return Engine(partial(_alone, cost_scaling), max(55 - node_bits, node_bits + 5), summed_bits, 61)
+    return _loaded("_ipm.driver", "engine")(network, settings)
+
+
+def _by_interior_point(network: Network, settings: Settings, monitor: Monitor) -> Solution:
+    return solve_network(network, settings._replace(method="ipm"), monitor)
+
+
+def _alone(method: Callable[[Any, Meter], Run[Answer]], problem: Network | MaxFlowInstance, monitor: Monitor) -> Answer:
+    meter = Meter(len(problem.tail) + (len(problem.supply) if isinstance(problem, Network) else problem.node_count))
+    return run_alone(method(problem, meter), meter, monitor)
+
+
+@cache
+def _loaded(module: str, name: str) -> Any:
+    return getattr(import_module(f"detflow_nb.{module}"), name)

@@ -5,13 +5,19 @@ import oracles
 import pytest
 
 import detflow_nb as df
+from detflow_nb import _methods
 from detflow_nb._classic.cost_scaling import driver as cost_scaling
-from detflow_nb._classic.cost_scaling import graph, price_update, push, settling
+from detflow_nb._classic.meter import Meter, run_alone
 from detflow_nb._graph.network import Network, outflow
 from detflow_nb._model.options import Settings
 from detflow_nb._runtime.monitor import Monitor
 
 METHOD = "push_relabel"
+
+
+def solve(network, time_limit=None):
+    meter = Meter(len(network.tail))
+    return run_alone(cost_scaling.cost_scaling(network, meter), meter, Monitor(METHOD, time_limit))
 
 
 def assert_solves_many(count, *shape):
@@ -29,7 +35,11 @@ def test_awkward_problems(count, nodes, cost_bits, flow_bits):
 
 
 def test_without_an_early_finish(monkeypatch):
-    monkeypatch.setattr(cost_scaling, "settle", lambda *_: False)
+    def give_up(*_):
+        yield
+        return False
+
+    monkeypatch.setattr(cost_scaling, "settle", give_up)
     assert_solves_many(150, 40, 4, 4)
 
 
@@ -43,8 +53,7 @@ def test_settling_a_flow_far_from_optimal(monkeypatch):
 
 def test_short_sight_and_short_slices(monkeypatch):
     monkeypatch.setattr(cost_scaling, "_FIRST_REACH", 1)
-    for module in (settling, price_update, graph, push):
-        monkeypatch.setattr(module, "WORK_A_SLICE", 7)
+    oracles.cut_slices_short(monkeypatch)
     assert_solves_many(100, 30, 12, 6)
 
 
@@ -97,7 +106,7 @@ def test_misses_the_supplies_by_the_least_total(shape, surplus):
     supply = np.roll(network.supply, 7) + surplus
     network = network._replace(supply=supply)
     before = [array.copy() for array in network]
-    solution = cost_scaling.cost_scaling(network, Monitor(METHOD))
+    solution = solve(network)
     assert_proven(network, solution)
     assert all(np.array_equal(*pair) for pair in zip(before, network, strict=True))
 
@@ -114,11 +123,11 @@ def test_misses_the_supplies_by_the_least_total(shape, surplus):
 def test_a_path_at_the_limits_of_the_engine(n, sign):
     tail = np.arange(n - 1, dtype=np.int32)
     network = Network(tail, tail + 1, tail, tail, np.zeros(n, np.int64))
-    limits = cost_scaling.engine(network, Settings(METHOD))
+    limits = _methods._engine(network, Settings(METHOD))
     cost, capacity = sign * (2**limits.cost_bits - 1), 2**limits.capacity_bits - 1
     network.supply[[0, -1]] = capacity - 1, 1 - capacity
     network = network._replace(cost=np.full(n - 1, cost), capacity=np.full(n - 1, capacity))
-    solution = cost_scaling.cost_scaling(network, Monitor(METHOD))
+    solution = solve(network)
     assert_proven(network, solution)
     assert (solution.flow == capacity - 1).all()
 
@@ -126,7 +135,7 @@ def test_a_path_at_the_limits_of_the_engine(n, sign):
 def test_refuses_costs_beyond_the_engine():
     network = random_network(expander, 100, most_cost=2**55)
     with pytest.raises(df.InputError, match="too many"):
-        cost_scaling.cost_scaling(network, Monitor(METHOD))
+        solve(network)
 
 
 def test_reports_progress_and_obeys_the_time_limit():
@@ -135,4 +144,4 @@ def test_reports_progress_and_obeys_the_time_limit():
     assert 0 < reports[-2].fraction < 1
     assert reports[-1].steps > 0
     with pytest.raises(df.TimeLimitError):
-        cost_scaling.cost_scaling(network, Monitor(METHOD, time_limit=1e-4))
+        solve(network, time_limit=1e-4)

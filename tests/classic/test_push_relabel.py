@@ -8,7 +8,6 @@ from scipy.sparse import csgraph, csr_array
 import detflow_nb as df
 from detflow_nb._classic.pseudoflow import driver as pseudoflow
 from detflow_nb._classic.push_relabel import driver as push_relabel
-from detflow_nb._classic.residual import graph as residual
 
 METHOD = "push_relabel"
 
@@ -144,8 +143,7 @@ def test_shapes_agree_with_scipy(shape):
 @pytest.mark.parametrize("shape", SHAPES)
 def test_work_may_be_interrupted_anywhere(shape, kernel, monkeypatch):
     """Tiny slices, and labels measured afresh all the time."""
-    monkeypatch.setattr(residual, "_SLICE", 7)
-    monkeypatch.setattr(kernel, "SLICE", 5)
+    oracles.cut_slices_short(monkeypatch)
     monkeypatch.setattr(kernel, "search_work", lambda graph: 20)
     for seed in range(12):
         with oracles.naming(seed):
@@ -170,7 +168,7 @@ def test_inputs_stay_unchanged_and_answers_repeat():
 
 
 def test_a_progress_callback_can_stop_the_solve(kernel, monkeypatch):
-    monkeypatch.setattr(kernel, "SLICE", 100)
+    oracles.cut_slices_short(monkeypatch, 10_000)
     seen = []
 
     def stop_at_third(progress):

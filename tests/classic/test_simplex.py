@@ -10,7 +10,7 @@ from oracles import assert_solves, awkward_min_cost
 import detflow_nb as df
 from asv_benchmarks.generators import SHAPES
 from detflow_nb._classic.simplex import driver as simplex
-from detflow_nb._classic.simplex import first_basis
+from detflow_nb._classic.simplex import first_basis, pivoting
 
 
 def pivots(problem, **options):
@@ -59,11 +59,12 @@ def test_a_working_set_gives_the_same_outcomes(monkeypatch):
 def test_the_tree_stays_strongly_feasible_from_any_start(monkeypatch):
     def checked(tree, *rest):
         assert (tree.up[1:] > 0).all() and (tree.down[1:] >= 0).all()
-        pivot_some(tree, *rest)
+        work = pivot_some(tree, *rest)
         assert (tree.up[1:] > 0).all() and (tree.down[1:] >= 0).all()
+        return work
 
-    pivot_some = simplex._pivot_some
-    monkeypatch.setattr(simplex, "_pivot_some", checked)
+    pivot_some = pivoting._pivot_some
+    monkeypatch.setattr(pivoting, "_pivot_some", checked)
     for seed in range(700):
         problem, rng = (
             awkward_min_cost(seed, 12, *[(2, 2), (55, 3), (3, 54)][seed % 7 // 5 * (1 + seed % 2)]),

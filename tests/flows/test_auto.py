@@ -1,36 +1,191 @@
-"""The rule by which "auto" picks a method."""
+"""The method "auto": its race, its presolve, and its proofs of infeasibility."""
+
+import dataclasses
+import subprocess
+import sys
+import threading
 
 import numpy as np
+import oracles
 import pytest
 
 import detflow_nb as df
 from asv_benchmarks.generators import SHAPES
-from detflow_nb import _methods
+from detflow_nb._auto import max_flow, min_cost, race
+from detflow_nb._ipm import driver as interior
+from detflow_nb._model.errors import ConvergenceError
+from detflow_nb._runtime import sideline
+
+
+def tried(result):
+    return dict(result.stats.tried)
+
+
+def sorts(problem, result):
+    """All the counted work of a solve."""
+    return sum(tried(result).values()) / (80 * (len(problem.tail) + len(problem.supply)))
+
+
+def with_cores(monkeypatch, count):
+    monkeypatch.setattr(sideline, "usable_cores", lambda: count)
+
+
+@pytest.fixture
+def hasty(monkeypatch):
+    """Even the smallest problem gets the presolve, both lanes, and soon the finisher."""
+    oracles.cut_slices_short(monkeypatch, 300)
+    for module in (min_cost, max_flow):
+        monkeypatch.setattr(module, "_TINY", 0)
+    for name in ("_HEAD_START", "_LEAST_HEAD_START", "_LEAST_FOR_FINISHER", "_SMALL"):
+        monkeypatch.setattr(race, name, 0)
+    monkeypatch.setattr(min_cost, "_SECOND_DOUBT", 0.5)
+    monkeypatch.setattr(race, "_LATEST_FINISH", 1)
+    monkeypatch.setattr(race, "_STEP", 0.2)
+
+
+@pytest.mark.parametrize(("nodes", "cost_bits", "flow_bits"), [(8, 1, 2), (30, 8, 8), (8, 58, 55)])
+def test_any_winner_gives_the_right_outcome(hasty, nodes, cost_bits, flow_bits):
+    winners = set()
+    for seed in range(150):
+        with oracles.naming(seed):
+            answer = oracles.assert_solves(oracles.awkward_min_cost(seed, nodes, cost_bits, flow_bits), "auto")
+            winners.add(answer.stats.method if isinstance(answer, df.MinCostResult) else None)
+    assert len(winners) > 3
+
+
+def test_the_finisher_gives_the_maximum_flow(hasty, monkeypatch):
+    monkeypatch.setattr(race.Race, "_start_beside", lambda *_: None)
+    answers = [oracles.assert_solves(oracles.awkward_max_flow(seed, 30, 8), "auto") for seed in range(100)]
+    assert "ipm" in {answer.stats.method for answer in answers if isinstance(answer, df.MaxFlowResult)}
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_the_number_of_cores_changes_nothing(hasty, monkeypatch, shape):
+    problem, results = SHAPES[shape](1500), []
+    for count in (1, 2):
+        with_cores(monkeypatch, count)
+        results.append(df.solve(problem))
+    assert results[0].flow.tobytes() == results[1].flow.tobytes()
+    assert results[0].stats == results[1].stats
+    assert results[0].stats.method in tried(results[0])
+
+
+def test_floats_and_warm_starts_reach_the_finisher(hasty):
+    problem = SHAPES["grid"](2000)
+    earlier = df.solve(problem)
+    problem = dataclasses.replace(problem, cost=np.sqrt(problem.cost[::-1]), supply=problem.supply / np.pi)
+    result = df.solve(problem, warm_start=earlier)
+    assert "ipm" in tried(result)
+    assert result.cost == pytest.approx(df.solve(problem, "simplex").cost, rel=1e-12)
+
+
+def test_an_entrant_takes_over_from_a_finisher_that_fails(hasty, monkeypatch):
+    def fail(*_, **__):
+        raise ConvergenceError("rounding error")
+
+    monkeypatch.setattr(interior, "interior_point", fail)
+    result = oracles.assert_solves(SHAPES["grid"](2000), "auto")
+    assert "ipm" in tried(result) and result.stats.method != "ipm"
+
+
+def test_an_error_ends_the_second_lane(hasty, monkeypatch):
+    def fail_in_the_race(_):
+        lanes.extend(set(threading.enumerate()) - before)
+        if lanes:
+            raise LookupError
+
+    with_cores(monkeypatch, 2)
+    before, lanes = set(threading.enumerate()), []
+    with pytest.raises(LookupError):
+        df.solve(SHAPES["grid"](4000), progress=fail_in_the_race)
+    lanes[0].join(60)
+    assert not lanes[0].is_alive()
+
+
+def test_solve_many_starts_no_second_lanes(hasty, monkeypatch):
+    monkeypatch.setattr(sideline.Sideline, "_serve", None)
+    monkeypatch.setattr(sideline, "threading", None)
+    results = df.solve_many([SHAPES["grid"](1000, seed) for seed in range(3)])
+    assert all(len(tried(result)) > 1 for result in results)
+
+
+def tree(rng, parent, arcs_each=2):
+    """Arcs both ways between each node and its parent, and supplies that they can meet."""
+    child = np.repeat(np.arange(1, len(parent) + 1), arcs_each)
+    is_up = np.arange(len(child)) % 2 == 0
+    tail, head = np.where(is_up, child, parent[child - 1]), np.where(is_up, parent[child - 1], child)
+    capacity = rng.integers(0, 9, len(tail))
+    flow = rng.integers(0, capacity + 1)
+    supply = np.bincount(tail, flow, len(parent) + 1) - np.bincount(head, flow, len(parent) + 1)
+    return df.MinCostProblem(tail, head, rng.integers(-3, 9, len(tail)), capacity, supply.astype(int))
+
+
+@pytest.mark.parametrize("arcs_each", [1, 2, 3])
+@pytest.mark.parametrize("kind", ["star", "path", "random"])
+def test_trees_take_linear_work(kind, arcs_each):
+    rng, node = np.random.default_rng(0), np.arange(3000)
+    problem = tree(rng, {"star": 0 * node, "path": node, "random": rng.integers(0, node + 1)}[kind], arcs_each)
+    result = df.solve(problem)
+    assert result.cost == df.solve(problem, "simplex").cost
+    assert sorts(problem, result) < 0.3
+
+
+@pytest.mark.parametrize(("shape", "cost"), [("grid", 0), ("sparse_assignment", 7), ("dense_transport", -2)])
+def test_costs_that_cannot_matter_need_only_a_maximum_flow(shape, cost):
+    problem = dataclasses.replace(SHAPES[shape](4000), cost=cost)
+    result = df.solve(problem)
+    assert result.cost == cost * np.maximum(problem.supply, 0).sum()
+    assert result.stats.method == "pseudoflow"
+
+
+def test_supplies_that_do_not_sum_to_zero_need_no_method():
+    problem, reports = SHAPES["grid"](2**14), []
+    problem.supply[7] += 1
+    with pytest.raises(df.InfeasibleError, match="sum to 1,") as caught:
+        df.solve(problem, progress=reports.append)
+    df.verify(problem, caught.value)
+    assert not reports
+
+
+@pytest.mark.parametrize("unit", [1, np.pi])
+@pytest.mark.parametrize("column", [0, 60])
+def test_a_narrow_cut_is_found_without_the_costs(column, unit):
+    def slices(method):
+        reports = []
+        with pytest.raises(df.InfeasibleError) as caught:
+            df.solve(problem, method, progress=reports.append)
+        df.verify(problem, caught.value)
+        return len(reports)
+
+    grid = SHAPES["grid"](2**16)
+    capacity = np.where(grid.tail % 128 == column, 39 if column else 9, grid.capacity)
+    problem = dataclasses.replace(grid, capacity=capacity * unit, supply=grid.supply * unit)
+    assert slices("auto") < slices("simplex")
 
 
 @pytest.mark.parametrize(
-    ("shape", "expected"),
+    ("shape", "winner"),
     [
-        ("random_sparse", "push_relabel"),
-        ("sparse_assignment", "push_relabel"),
-        ("grid", "ipm"),
+        ("roads", "simplex"),
+        ("sparse_assignment", "primal_dual"),
         ("dense_transport", "simplex"),
-        ("segmentation", "pseudoflow"),
+        ("layered", "pseudoflow"),
     ],
 )
-def test_large_problems_go_by_their_shape(monkeypatch, shape, expected):
-    monkeypatch.setattr(_methods, "_SIMPLEX_ARCS", 0)
-    monkeypatch.setattr(_methods, "_INTERIOR_ARCS", 0)
-    assert df.solve(SHAPES[shape](2**15)).stats.method == expected
+def test_an_easy_problem_needs_one_method(shape, winner):
+    result = df.solve(SHAPES[shape](2**11))
+    assert set(tried(result)) - {"presolve"} == {winner}
 
 
-def test_one_long_path_rules_out_cost_scaling(monkeypatch):
-    monkeypatch.setattr(_methods, "_SIMPLEX_ARCS", 0)
-    core = SHAPES["random_sparse"](2**15)
-    path = np.r_[0, len(core.supply) + np.arange(200)]
-    ends = np.r_[core.tail, path[:-1]], np.r_[core.head, path[1:]]
-    assert df.min_cost_flow(*ends, 1, None, np.r_[core.supply, [0] * 200]).stats.method == "simplex"
-
-
-def test_small_problems_go_to_the_simplex():
-    assert df.solve(SHAPES["random_sparse"](2**12)).stats.method == "simplex"
+@pytest.mark.slow
+def test_a_small_first_solve_loads_one_method():
+    code = """
+import sys, detflow_nb as df
+df.min_cost_flow([0, 0, 1], [1, 2, 2], [1, 5, 1], [3, 9, 9], [4, 0, -4])
+for name, module in list(sys.modules.items()):
+    if name.startswith(("detflow_nb._classic.", "detflow_nb._ipm")):
+        for value in vars(module).values():
+            if getattr(value, "signatures", None) and value.py_func.__module__ == name:
+                print(name.split(".")[2])
+"""
+    assert set(subprocess.check_output([sys.executable, "-c", code], text=True).split()) == {"simplex"}

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from detflow_nb._exact import integers
 from detflow_nb._exact.integers import SolveNetwork
 from detflow_nb._graph.network import Solution
@@ -9,7 +11,7 @@ from detflow_nb._model.arrays import Ints
 from detflow_nb._model.errors import InfeasibleError, UnboundedError
 from detflow_nb._model.instances import MinCostInstance
 from detflow_nb._proofs import exact
-from detflow_nb._proofs.failures import check_infeasible, check_unbounded
+from detflow_nb._proofs.failures import check_infeasible, check_unbounded, is_stranded
 
 
 class Outcome(NamedTuple):
@@ -32,10 +34,17 @@ def certified_min_cost(problem: MinCostInstance, solve: SolveNetwork) -> Outcome
         cost, unmet = exact.check_min_cost(
             problem._replace(cost=0 * problem.cost), solution.flow, 0 * solution.potential
         )
-    stranded = integers.stranded_nodes(problem, solution.flow, unmet) if unmet.any() else None
+    stranded = integers.stranded_nodes(problem, solution.flow, unmet) if np.count_nonzero(unmet) else None
     if stranded is not None:
         check_infeasible(problem, stranded)
     return Outcome(solution, cost, stranded, error)
+
+
+def refute(problem: MinCostInstance, level: float, nodes: Ints) -> None:
+    """Raise if the nodes prove that there is no flow. They may come from a reduction with nodes of its own."""
+    nodes = nodes[nodes < len(problem.supply)]
+    if is_stranded(problem, nodes, level if problem.supply.dtype.kind == "f" else 0.0):
+        raise infeasible(problem, nodes)
 
 
 def infeasible(problem: MinCostInstance, nodes: Ints) -> InfeasibleError:

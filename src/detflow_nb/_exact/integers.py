@@ -11,7 +11,7 @@ import numpy as np
 from detflow_nb._graph.adjacency import build_adjacency
 from detflow_nb._graph.network import Network, Solution, open_darts, outflow
 from detflow_nb._graph.traversal import START, UNREACHED, search
-from detflow_nb._model.arrays import EXACT_LIMIT, INF, Array, Ids, Ints, Mask, largest_magnitude
+from detflow_nb._model.arrays import EXACT_LIMIT, INF, Array, Ids, Ints, Mask, highest, largest_magnitude, lowest
 from detflow_nb._model.errors import InputError, UnboundedError
 from detflow_nb._model.instances import MaxFlowInstance, MinCostInstance, infinity
 
@@ -22,11 +22,15 @@ _OR_FLOATS = "or use floats (in a file, a column is read as floats if it holds a
 TOO_MUCH_FLOW = (
     f"the answer needs a flow of 2^62 or more, beyond exact int64 results; scale capacity down, {_OR_FLOATS}"
 )
+# Python sums fewer numbers than this before NumPy has started.
+_FEW = 100
 
 
 def exact_sum(values: Array) -> int:
-    if values.dtype.kind == "O":
+    if values.dtype.kind == "O" or len(values) < _FEW:
         return sum(values.tolist())
+    if largest_magnitude(values) * len(values) < INF:
+        return int(values.sum())
     return (int((values >> 32).sum()) << 32) + int((values & 0xFFFFFFFF).sum())
 
 
@@ -40,6 +44,8 @@ def check_limits(problem: MinCostInstance) -> None:
             f"cost[{arc}] is {cost[arc]}, but {len(supply)} nodes times the largest |cost| must be below 2^62; "
             f"scale the costs down, {_OR_FLOATS}"
         )
+    if largest_magnitude(supply) * len(supply) < EXACT_LIMIT:
+        return
     total = max(exact_sum(np.maximum(supply, 0)), -exact_sum(np.minimum(supply, 0)))
     if total >= EXACT_LIMIT:
         raise InputError(f"supply totals {total}, but it must be below 2^62; scale it down, {_OR_FLOATS}")
@@ -56,7 +62,7 @@ def solve_min_cost(problem: MinCostInstance, solve: SolveNetwork) -> tuple[Solut
     room = np.minimum(capacity, bound) if lower is None else np.minimum(capacity, lower + bound) - lower
     flow, potential = solve(Network(tail.astype(np.int32), head.astype(np.int32), cost, room, supply))
     blamed = None
-    if flow.max(initial=0) == bound:
+    if highest(flow) == bound:
         full = np.flatnonzero((flow == bound) & (capacity > (bound if lower is None else lower + bound)))
         leaning = full[cost[full] + potential[tail[full]] - potential[head[full]] < 0]
         blamed = int(leaning[0]) if len(leaning) else None
@@ -78,9 +84,10 @@ def _solve_wide(problem: MinCostInstance, solve: SolveNetwork) -> tuple[Solution
 def _flow_bound(problem: MinCostInstance, supply: Array) -> int:
     """Some optimal flow is paths from the supplies, and cycles that each hold a negative arc and a bounded arc."""
     bound = exact_sum(np.maximum(supply, 0)) + 1
-    if problem.cost.min(initial=0) < 0:
-        finite, negative = problem.capacity != infinity(problem.capacity), problem.cost < 0
-        limiting = negative if finite[negative].all() else finite
+    if lowest(problem.cost) < 0:
+        limiting, unbounded = np.flatnonzero(problem.cost < 0), infinity(problem.capacity)
+        if highest(problem.capacity[limiting]) == unbounded:
+            limiting = np.flatnonzero(problem.capacity != unbounded)
         bound += exact_sum(problem.capacity[limiting])
         bound -= 0 if problem.lower is None else exact_sum(problem.lower[limiting])
     return min(bound, EXACT_LIMIT) if supply.dtype.kind == "i" else bound

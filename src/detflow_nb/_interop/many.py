@@ -1,8 +1,9 @@
 """Solve independent problems side by side, one task each, on threads or on any executor."""
 
+import contextlib
 import functools
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sized
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, ThreadPoolExecutor
 
 from detflow_nb._flows import solve
@@ -12,7 +13,7 @@ from detflow_nb._model.problems import Problem
 from detflow_nb._model.results import Progress, Result
 from detflow_nb._model.validation import real
 from detflow_nb._runtime.monitor import Callback
-from detflow_nb._runtime.workers import usable_cores
+from detflow_nb._runtime.workers import on_one_core, usable_cores
 
 Outcome = Result | Exception
 
@@ -26,7 +27,8 @@ def solve_many(
 ) -> list[Outcome]:
     """Each problem's result, in order. A problem that fails has its error in its place: nothing is raised for it.
 
-    The default is a thread for each core. A given `executor` is left running. `time_limit` is for each problem.
+    The default is a thread for each core, and each of several problems keeps to one. A given `executor` is left
+    running. `time_limit` is for each problem.
 
     >>> from detflow_nb import MaxFlowProblem
     >>> [result.value for result in solve_many(MaxFlowProblem([0], [1], [size], 0, 1) for size in (3, 5))]
@@ -37,13 +39,17 @@ def solve_many(
     if executor is not None and not callable(getattr(executor, "submit", None)):
         raise InputError(f"executor must be a concurrent.futures.Executor, not {type(executor).__name__}")
     limit = None if time_limit is None else real("time_limit", time_limit)
-    task = functools.partial(_attempt, method=check_method(method), time_limit=limit)
+    is_alone = isinstance(problems, Sized) and len(problems) == 1
+    task = functools.partial(_attempt, method=check_method(method), time_limit=limit, is_alone=is_alone)
     return _on_threads(task, problems) if executor is None else _gather(executor, task, problems)
 
 
-def _attempt(problem: Problem, method: str, time_limit: float | None, progress: Callback | None = None) -> Outcome:
+def _attempt(
+    problem: Problem, method: str, time_limit: float | None, is_alone: bool, progress: Callback | None = None
+) -> Outcome:
     try:
-        return solve(problem, method, time_limit=time_limit, progress=progress)
+        with contextlib.nullcontext() if is_alone else on_one_core():
+            return solve(problem, method, time_limit=time_limit, progress=progress)
     except FlowError as error:
         error.__context__ = None
         return error.with_traceback(None)  # The frames would keep the solver's arrays alive.

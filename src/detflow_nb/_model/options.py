@@ -1,12 +1,16 @@
 """What steers a method without changing its answer."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from detflow_nb._model.arrays import Floats, Mask
+from detflow_nb._model.arrays import Floats, Ints, Mask
 from detflow_nb._model.errors import InputError
 from detflow_nb._model.validation import integer, real
+
+#: Raises `InfeasibleError` if these nodes prove that the caller's problem has no flow, and otherwise does nothing.
+Refute = Callable[[Ints], None]
 
 
 class Hint(NamedTuple):
@@ -63,3 +67,4 @@ class Settings(NamedTuple):
     method: str
     chain: ChainOptions = _DEFAULTS
     hint: Hint | None = None
+    refute: Refute | None = None

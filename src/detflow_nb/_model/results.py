@@ -15,6 +15,7 @@ class Stats:
     shifts: tuple[int, ...] = ()
     rebuilds: tuple[int, ...] = ()
     spent_games: int = 0  # How often every pass of the shift-and-rebuild game was spent.
+    tried: tuple[tuple[str, int], ...] = ()  # All that "auto" ran, each with its counted work.
 
 
 @dataclass(frozen=True, eq=False, repr=False)

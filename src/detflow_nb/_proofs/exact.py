@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from detflow_nb._jit import inner
-from detflow_nb._model.arrays import Array, Ints, Mask
+from detflow_nb._model.arrays import Array, Ints, Mask, largest_magnitude
 from detflow_nb._model.errors import VerificationError
 from detflow_nb._model.instances import MaxFlowInstance, MinCostInstance
 
@@ -28,13 +28,13 @@ def check_min_cost(problem: MinCostInstance, flow: Array, potential: Array) -> t
     if magnitude >= _SAFE:
         used = np.flatnonzero(flow)
         total = sum(map(int.__mul__, cost[used].tolist(), flow[used].tolist()))
-    if supply.dtype.kind == "i" and max(supply.max(initial=0), -supply.min(initial=0)) >= _SAFE:
+    if supply.dtype.kind == "i" and largest_magnitude(supply) >= _SAFE:
         supply = supply.astype(object)
     return int(total), supply - net
 
 
 def check_balance(unmet: Array) -> None:
-    if unmet.any():
+    if np.count_nonzero(unmet):
         node = int(np.flatnonzero(unmet)[0])
         raise VerificationError(f"flow is not conserved at node {node}: it is off by {unmet[node]}")
 
@@ -53,7 +53,7 @@ def check_max_flow(problem: MaxFlowInstance, flow: Array, source_side: Mask) -> 
 
 
 def _run(loop: Callable[..., Any], node_count: int, *arrays: Array) -> tuple[Any, Array]:
-    if all(values.dtype.kind != "O" for values in arrays):
+    if not any([values.dtype.hasobject for values in arrays]):
         net = np.zeros(node_count, np.int64)
         outcome = loop(*arrays, net, _SAFE)
         if outcome[0] != _MAY_OVERFLOW:

@@ -23,6 +23,8 @@ class Monitor:
         self.shifts: Counter[int] = Counter()
         self.rebuilds: Counter[int] = Counter()
         self.tracer: Tracer | None = None
+        self.on_step: Callable[[], None] | None = None  # Called at each report.
+        self._tried: dict[str, int] = {}
         self._deadline = Deadline(time_limit)
         self._progress = progress
         self._fraction = 0.0
@@ -32,13 +34,21 @@ class Monitor:
 
     def report(self, fraction: float) -> None:
         self.check()
+        if self.on_step is not None:
+            self.on_step()
         self._tell(min(fraction, 0.99))
+
+    def note_attempt(self, name: str, work: int) -> None:
+        if work:
+            self._tried[name] = self._tried.get(name, 0) + work
 
     def finish(self) -> Stats:
         self._tell(1.0)
         levels = range(self.level_count)
-        shifts, rebuilds = (tuple(counts[level] for level in levels) for counts in (self.shifts, self.rebuilds))
-        return Stats(self.method, self.batch_steps, self.cycle_steps, shifts, rebuilds, self.spent_games)
+        shifts = tuple([self.shifts[level] for level in levels])
+        rebuilds = tuple([self.rebuilds[level] for level in levels])
+        tried = tuple(self._tried.items())
+        return Stats(self.method, self.batch_steps, self.cycle_steps, shifts, rebuilds, self.spent_games, tried)
 
     def trace(self) -> Trace | None:
         return None if self.tracer is None else self.tracer.arrays()

@@ -7,16 +7,19 @@ from detflow_nb._runtime.monitor import Callback, Monitor
 from detflow_nb._runtime.tracing import Tracer
 
 
-@contextlib.contextmanager
 def watched(
     method: str, time_limit: float | None, progress: Callback | bool | None, trace: bool = False
-) -> Iterator[Monitor]:
-    with contextlib.ExitStack() as stack:
-        callback = None if isinstance(progress, bool) else progress
-        if progress is True:
-            from detflow_nb._runtime.progress_bar import progress_bar
+) -> contextlib.AbstractContextManager[Monitor]:
+    if progress is True:
+        return _with_a_bar(method, time_limit, trace)
+    monitor = Monitor(method, time_limit, None if progress is False else progress)
+    monitor.tracer = Tracer() if trace else None
+    return contextlib.nullcontext(monitor)
 
-            callback = stack.enter_context(progress_bar())
-        monitor = Monitor(method, time_limit, callback)
-        monitor.tracer = Tracer() if trace else None
+
+@contextlib.contextmanager
+def _with_a_bar(method: str, time_limit: float | None, trace: bool) -> Iterator[Monitor]:
+    from detflow_nb._runtime.progress_bar import progress_bar
+
+    with progress_bar() as callback, watched(method, time_limit, callback, trace) as monitor:
         yield monitor

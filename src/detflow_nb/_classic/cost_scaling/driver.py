@@ -11,12 +11,11 @@ from detflow_nb._classic.cost_scaling.graph import FAR, Potential, Workspace
 from detflow_nb._classic.cost_scaling.price_update import LOWEST
 from detflow_nb._classic.cost_scaling.push import refine
 from detflow_nb._classic.cost_scaling.settling import settle
-from detflow_nb._exact.scaling import Engine, bit_length
+from detflow_nb._classic.meter import Meter, Run
+from detflow_nb._exact.scaling import bit_length
 from detflow_nb._graph.network import Network, Solution
 from detflow_nb._model.arrays import Ints
 from detflow_nb._model.errors import InputError
-from detflow_nb._model.options import Settings
-from detflow_nb._runtime.monitor import Monitor
 
 _PRICE_BITS = 59  # n C must fit in this many bits, so that no price but a stranded node's falls to LOWEST.
 _FIRST_BITS = 6  # The first ε is C / 2^6. A coarser one costs as much and decides little.
@@ -27,66 +26,71 @@ _SETTLING_SHARE = 10  # Few negative cycles are left once a phase changes at mos
 _SETTLING_REACH = 512  # Settling moves prices by the violation times the length of a path, so it must see far.
 
 
-def engine(network: Network, settings: Settings) -> Engine:
-    """An excess is at most a supply plus all capacities. Costs leave four spare bits unless scaling needs them."""
-    node_bits, arc_bits = len(network.supply).bit_length(), len(network.tail).bit_length()
-    return Engine(cost_scaling, max(_PRICE_BITS - 4 - node_bits, node_bits + 5), 61 - arc_bits, 61)
-
-
-def cost_scaling(network: Network, monitor: Monitor) -> Solution:
+def cost_scaling(network: Network, meter: Meter) -> Run[Solution]:
     node_count, cost_bits = len(network.supply), bit_length(network.cost)
-    all_bits = cost_bits + node_count.bit_length()
-    if all_bits > _PRICE_BITS:
+    if cost_bits + node_count.bit_length() > _PRICE_BITS:
         raise InputError(f"{node_count} nodes are too many for push_relabel with costs this large; use another method")
-    space = Workspace(network, monitor)
-    potential = _first_phase(space, cost_bits)
-    violation, reach = space.violation(potential), _FIRST_REACH
+    space = Workspace(network, meter)
+    potential = yield from _first_phase(space, cost_bits)
+    violation = yield from space.violation(potential)
+    reach, phase_start = _FIRST_REACH, 0
     while violation * node_count >= 1 << potential.bits:
-        monitor.report((cost_bits + potential.bits - violation.bit_length()) / all_bits)
+        phases_left = max(violation.bit_length() - potential.bits, 0) // _BITS_A_PHASE + 1
+        meter.forecast = meter.work + phases_left * (meter.work - phase_start)
+        phase_start = meter.work
         extra_bits = max(0, _BITS_A_PHASE - (violation - 1).bit_length())
         potential, violation = potential.finer(extra_bits), violation << extra_bits
-        improved, work = _phase(space, potential, violation, reach)
-        remaining, reach = space.violation(improved), reach * _WIDENING
+        improved, work = yield from _phase(space, potential, violation, reach)
+        remaining = yield from space.violation(improved)
+        reach *= _WIDENING
         if 2 * remaining > violation:  # The arcs left out mattered, so the phase is run again with more.
             continue
-        potential, violation, changed = improved, remaining, space.keep_flow()
+        potential, violation = improved, remaining
+        changed = yield from space.keep_flow()
         is_close = violation <= 1 << potential.bits or changed * _SETTLING_SHARE <= np.count_nonzero(space.flow)
-        if is_close and (exact := _finish_early(space, potential, violation, work)) is not None:
+        if is_close and (exact := (yield from _finish_early(space, potential, violation, work))) is not None:
             return Solution(space.flow, exact)
     return Solution(space.flow, _rounded(potential) if violation else potential.whole)
 
 
-def _first_phase(space: Workspace, cost_bits: int) -> Potential:
+def most_feasible_flow(network: Network, meter: Meter) -> Run[Ints]:
+    """A flow that meets as much of the supply as any, whatever it costs."""
+    space = Workspace(network._replace(cost=np.zeros_like(network.cost)), meter)
+    yield from _first_phase(space, _FIRST_BITS)
+    return space.flow
+
+
+def _first_phase(space: Workspace, cost_bits: int) -> Run[Potential]:
     """Meet as much of the supply as any flow can. Later phases keep the balances that this one leaves."""
     zeros = np.zeros(len(space.network.supply), np.int64)
     potential = Potential(zeros, zeros, max(0, _FIRST_BITS - cost_bits))
-    graph = space.residual(potential, FAR, saturate=True)
+    graph = yield from space.residual(potential, FAR, saturate=True)
     graph.excess[:] += space.network.supply
-    refine(graph, max(0, cost_bits - _FIRST_BITS), _FIRST_BITS, space.monitor)
-    space.keep_flow()
+    yield from refine(graph, max(0, cost_bits - _FIRST_BITS), _FIRST_BITS, space.meter)
+    yield from space.keep_flow()
     return potential.plus(graph.price) if graph.price.min(initial=0) > LOWEST else potential
 
 
-def _phase(space: Workspace, potential: Potential, violation: int, reach: int) -> tuple[Potential, int]:
+def _phase(space: Workspace, potential: Potential, violation: int, reach: int) -> Run[tuple[Potential, int]]:
     """The potential after a phase on the arcs within reach, and the work that it took."""
-    graph = space.residual(potential, min(reach * violation, FAR // 2), saturate=True)
-    work = refine(graph, (violation - 1).bit_length() - _BITS_A_PHASE, _BITS_A_PHASE, space.monitor)
+    graph = yield from space.residual(potential, min(reach * violation, FAR // 2), saturate=True)
+    work = yield from refine(graph, (violation - 1).bit_length() - _BITS_A_PHASE, _BITS_A_PHASE, space.meter)
     return potential.plus(graph.price), work
 
 
-def _finish_early(space: Workspace, potential: Potential, violation: int, work: int) -> Ints | None:
+def _finish_early(space: Workspace, potential: Potential, violation: int, work: int) -> Run[Ints | None]:
     """Make the flow optimal and return exact potentials, if that takes about `work` steps. Else change nothing."""
     whole = Potential(potential.whole, np.zeros_like(potential.whole), 0)
     reach = _SETTLING_REACH * ((violation >> potential.bits) + 1)
     while True:
-        graph = space.residual(whole, min(reach, FAR), saturate=False)
+        graph = yield from space.residual(whole, min(reach, FAR), saturate=False)
         allowed = work + 2 * (len(graph.darts) + len(graph.price))
         # A step lowers the least price by at most `reach`, and a slice can overrun by one pass over the graph.
-        if 2 * allowed * reach >= FAR or not settle(graph, allowed, space.monitor):
+        if 2 * allowed * reach >= FAR or not (yield from settle(graph, allowed, space.meter)):
             return None
         settled = whole.plus(graph.price)
-        if space.violation(settled) == 0:
-            space.keep_flow()
+        if (yield from space.violation(settled)) == 0:
+            yield from space.keep_flow()
             return settled.whole
         reach = _WIDENING * max(reach, -int(graph.price.min()))
 

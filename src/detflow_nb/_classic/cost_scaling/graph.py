@@ -4,20 +4,21 @@ A phase sees only the arcs whose reduced cost is near zero. It takes those reduc
 own prices from 0, so its numbers stay small however fine the unit has become.
 """
 
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from detflow_nb._classic.meter import Meter, Run
 from detflow_nb._graph.network import Network
 from detflow_nb._jit import inner
 from detflow_nb._model.arrays import Array, Ints
-from detflow_nb._runtime.monitor import Monitor
 
 # Indices are unsigned, which spares Numba's test for a negative index. `mate` is the dart that leads back.
 DART = np.dtype([("head", np.uint32), ("mate", np.uint32), ("cost", np.int64), ("room", np.int64)])
 FAR = 2**60  # Reduced costs are cut off here, beyond the reach of any phase.
-WORK_A_SLICE = 2**20  # Arcs or darts: about 0.1 s if each one misses the cache.
+DART_WORK = 5  # Of scanning a dart.
+_ARC_WORK = 5  # Of an arc in a pass.
 _LEFT_OUT = 2**32 - 1  # In place of an arc's forward dart.
 
 
@@ -48,40 +49,36 @@ class Residual(NamedTuple):
 class Workspace:
     """The flow, and the memory that each phase's residual graph reuses."""
 
-    def __init__(self, network: Network, monitor: Monitor) -> None:
-        self.network, self.monitor = network, monitor
+    def __init__(self, network: Network, meter: Meter) -> None:
+        self.network, self.meter = network, meter
         self.flow = np.where((network.tail == network.head) & (network.cost < 0), network.capacity, 0)
         self._darts = np.empty(2 * len(self.flow), DART)
         self._forward = np.full(len(self.flow), _LEFT_OUT, np.uint32)
 
-    def residual(self, potential: Potential, reach: int, saturate: bool) -> Residual:
+    def residual(self, potential: Potential, reach: int, saturate: bool) -> Run[Residual]:
         """The arcs with |reduced cost| <= reach. Saturating fills each dart of negative cost, leaving excesses."""
         node_count = len(potential.whole)
         start = np.zeros(node_count + 2, np.uint32)
-        for first, last in self._slices():
-            _choose_arcs(self.network, potential, reach, self._forward, start, first, last)
+        yield from self._pass(_choose_arcs, self.network, potential, reach, self._forward, start)
         np.cumsum(start, out=start)
         graph = Residual(
             start, self._darts[: start[-1]], np.zeros(node_count, np.int64), np.zeros(node_count, np.int64)
         )
-        for first, last in self._slices():
-            _place_arcs(self.network, potential, self.flow, saturate, self._forward, graph, first, last)
+        yield from self._pass(_place_arcs, self.network, potential, self.flow, saturate, self._forward, graph)
+        self.meter.work += _ARC_WORK * len(graph.darts)
         return graph
 
-    def violation(self, potential: Potential) -> int:
+    def violation(self, potential: Potential) -> Run[int]:
         """The least ε for which the latest residual graph's flow is ε-optimal on all arcs."""
-        arrays = self.network, potential, self.flow, self._forward, self._darts
-        return max((_violation(*arrays, first, last) for first, last in self._slices()), default=0)
+        parts = yield from self._pass(_violation, self.network, potential, self.flow, self._forward, self._darts)
+        return max(parts, default=0)
 
-    def keep_flow(self) -> int:
+    def keep_flow(self) -> Run[int]:
         """Adopt the latest residual graph's flow, and return the number of arcs on which it differs."""
-        arrays = self.network.capacity, self.flow, self._forward, self._darts
-        return sum(_read_flow(*arrays, first, last) for first, last in self._slices())
+        return sum((yield from self._pass(_read_flow, self.network.capacity, self.flow, self._forward, self._darts)))
 
-    def _slices(self) -> Iterator[tuple[int, int]]:
-        for first in range(0, len(self.flow), WORK_A_SLICE):
-            self.monitor.check()
-            yield first, min(first + WORK_A_SLICE, len(self.flow))
+    def _pass(self, loop: Callable[..., Any], *arguments: Any) -> Run[list[Any]]:
+        return self.meter.in_slices(len(self.flow), _ARC_WORK, lambda first, last: loop(*arguments, first, last))
 
 
 @inner

@@ -7,15 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from detflow_nb._classic.cost_scaling.graph import WORK_A_SLICE, Residual
+from detflow_nb._classic.cost_scaling.graph import DART_WORK, Residual
+from detflow_nb._classic.meter import Meter, Run
 from detflow_nb._jit import inner
 from detflow_nb._model.arrays import Array
-from detflow_nb._runtime.monitor import Monitor
 
 STRANDED = -(2**61)  # The price of a node that can reach no deficit. A few times this still fits in int64.
 LOWEST = STRANDED // 2  # Only stranded nodes have a price below this.
 _BUCKETS = 256  # A longer dart counts as this long, which is safe: prices then fall by less than they could.
 _UNSEEN = 2**62
+_SEARCH_WORK = 2 * DART_WORK
 
 
 class Buckets(NamedTuple):
@@ -32,8 +33,8 @@ def new_buckets(node_count: int) -> Buckets:
 
 
 def update_prices(
-    graph: Residual, buckets: Buckets, shift: int, most_steps: int, monitor: Monitor
-) -> tuple[int, Array]:
+    graph: Residual, buckets: Buckets, shift: int, most_steps: int, meter: Meter
+) -> Run[tuple[int, Array]]:
     """Lower each price by at most `most_steps` steps of ε = 2^shift.
 
     Returns the most that any fell, and the nodes with excess that are not stranded, farthest first.
@@ -41,8 +42,11 @@ def update_prices(
     waiting, listed = _seed(graph, buckets)
     level, excess_count = 0, waiting
     while waiting and listed:
-        level, waiting, listed = _search(graph, buckets, shift, level, waiting, listed)
-        monitor.check()
+        allowed = meter.slice() // _SEARCH_WORK + 1
+        level, waiting, listed, scanned = _search(graph, buckets, shift, level, waiting, listed, allowed)
+        meter.work += _SEARCH_WORK * scanned
+        yield
+    meter.work += DART_WORK * len(graph.price)
     steps = min(level, most_steps)
     _lower(graph, buckets, shift, steps, waiting > 0)
     return steps, buckets.found[waiting:excess_count]
@@ -75,12 +79,12 @@ def _seed(graph: Residual, buckets: Buckets) -> tuple[int, int]:
 
 @inner
 def _search(
-    graph: Residual, buckets: Buckets, shift: int, level: int, waiting: int, listed: int
-) -> tuple[int, int, int]:
+    graph: Residual, buckets: Buckets, shift: int, level: int, waiting: int, listed: int, allowed: int
+) -> tuple[int, int, int, int]:
     start, darts, price, excess = graph
     distance, after, before, _ = buckets
     work = 0
-    while waiting and listed and work < WORK_A_SLICE:
+    while waiting and listed and work < allowed:
         anchor = np.uint32(len(distance) + (level & (_BUCKETS - 1)))
         node = after[anchor]
         work += 1
@@ -102,7 +106,7 @@ def _search(
                 listed += distance[other] == _UNSEEN
                 after[before[other]], before[after[other]] = after[other], before[other]
                 _insert(buckets, other, through)
-    return level, waiting, listed
+    return level, waiting, listed, work
 
 
 @inner

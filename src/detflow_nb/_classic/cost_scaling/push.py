@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from detflow_nb._classic.cost_scaling.graph import FAR, WORK_A_SLICE, Residual
+from detflow_nb._classic.cost_scaling.graph import DART_WORK, FAR, Residual
 from detflow_nb._classic.cost_scaling.price_update import LOWEST, STRANDED, new_buckets, update_prices
+from detflow_nb._classic.meter import Meter, Run
 from detflow_nb._jit import inner
 from detflow_nb._model.arrays import Array, Mask
-from detflow_nb._runtime.monitor import Monitor
 
 _DRIFT = 8  # No excess needs a price below about -n 2^gain ε. Updates stop at this many times that, against overflow.
 _PATH_DARTS = 4  # Longer paths save pushes but are more often abandoned.
@@ -29,7 +29,7 @@ class Active(NamedTuple):
     path: Array
 
 
-def refine(graph: Residual, shift: int, gain: int, monitor: Monitor) -> int:
+def refine(graph: Residual, shift: int, gain: int, meter: Meter) -> Run[int]:
     """Remove all excess that can reach a deficit, with ε = 2^shift, and return the number of darts scanned.
 
     The flow before saturation must be (2^gain ε)-optimal. Once a node is stranded the prices prove nothing any
@@ -44,19 +44,20 @@ def refine(graph: Residual, shift: int, gain: int, monitor: Monitor) -> int:
     while True:
         if has_costs and graph.price.min(initial=0) <= LOWEST:
             graph.darts["cost"], graph.price[graph.price > LOWEST], has_costs = 0, 0, False
-        steps, sources = update_prices(graph, buckets, shift, most_steps, monitor)
+        steps, sources = yield from update_prices(graph, buckets, shift, most_steps, meter)
         front, back, most_steps = 0, len(sources), most_steps - steps
         ring[:back], current[:] = sources, graph.start[:-1]  # Excess from afar gathers nearer excess on its way.
         active.is_listed[:] = graph.excess > 0
         next_update = work + _WORK_AN_UPDATE * (node_count + len(graph.darts)) + 1
         while work < next_update:
-            allowed = min(next_update - work, WORK_A_SLICE)
+            allowed = min(next_update - work, meter.slice() // DART_WORK + 1)
             front, back, done = _discharge(graph, active, 1 << shift, front, back, allowed)
             work += done
-            monitor.other_steps += 1
-            monitor.check()
+            meter.work += DART_WORK * done
+            meter.steps += 1
             if front == back:
                 return work
+            yield
 
 
 @inner

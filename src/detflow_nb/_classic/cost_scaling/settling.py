@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from detflow_nb._classic.cost_scaling.graph import WORK_A_SLICE, Residual
+from detflow_nb._classic.cost_scaling.graph import DART_WORK, Residual
+from detflow_nb._classic.meter import Meter, Run
 from detflow_nb._jit import inner
 from detflow_nb._model.arrays import Array, Mask
-from detflow_nb._runtime.monitor import Monitor
 
 _LOOSE = -1  # The depth of a node outside the forest. Its price is likely to fall again, so its scan can wait.
 
@@ -33,7 +33,7 @@ class Agenda(NamedTuple):
     is_stale: Mask
 
 
-def settle(graph: Residual, allowed: int, monitor: Monitor) -> bool:
+def settle(graph: Residual, allowed: int, meter: Meter) -> Run[bool]:
     """Whether `allowed` steps were enough to leave no dart with room and a negative reduced cost."""
     size = len(graph.price) + 1
     after, before, entry, ring = np.full((4, size), size - 1, np.uint32)
@@ -47,10 +47,11 @@ def settle(graph: Residual, allowed: int, monitor: Monitor) -> bool:
             allowed -= size // 8  # A pass over flags is much cheaper than a scan.
             if back == 0:
                 return True
-        front, back, work = _scan(graph, forest, agenda, front, back, min(allowed, WORK_A_SLICE))
+        front, back, work = _scan(graph, forest, agenda, front, back, min(allowed, meter.slice() // DART_WORK + 1))
         allowed -= work
-        monitor.other_steps += 1
-        monitor.check()
+        meter.work += DART_WORK * work
+        meter.steps += 1
+        yield
     return False
 
 

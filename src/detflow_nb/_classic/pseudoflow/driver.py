@@ -9,10 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from detflow_nb._classic.meter import Meter, Run
 from detflow_nb._classic.residual.graph import Residual
 from detflow_nb._classic.residual.levels import (
+    DART_WORK,
     NONE,
-    SLICE,
     Levels,
     abandon,
     enlist,
@@ -20,18 +21,19 @@ from detflow_nb._classic.residual.levels import (
     measure_distances,
     next_dart_down,
     search_work,
+    take_first,
     visit_work,
 )
-from detflow_nb._classic.residual.two_passes import count_slice, flow_and_cut
+from detflow_nb._classic.residual.two_passes import FlowAndCut, flow_and_cut
 from detflow_nb._jit import inlined, inner
-from detflow_nb._model.arrays import Ints, Links, Mask
+from detflow_nb._model.arrays import Ints, Links
 from detflow_nb._model.instances import MaxFlowInstance
-from detflow_nb._runtime.monitor import Monitor
 
 # The labels are measured afresh after this many times the work of measuring them.
-_PERIOD = 3
+_PERIOD = 5
 # Where deficits are scattered, growing trees usually finish unaided, and fresh labels only disturb them.
-_SCATTERED_FIRST_PERIOD = 16
+_SCATTERED_FIRST_PERIOD = 24
+_MERGING_WORK = 40
 
 
 class _Forest(NamedTuple):
@@ -44,24 +46,28 @@ class _Forest(NamedTuple):
     before: Links
 
 
-def maximum_flow(problem: MaxFlowInstance, monitor: Monitor) -> tuple[Ints, Mask]:
-    """The flow on each arc, and the source side of the smallest minimum cut."""
-    return flow_and_cut(problem, _settle, monitor)
+def pseudoflow(problem: MaxFlowInstance, meter: Meter) -> Run[FlowAndCut]:
+    return flow_and_cut(problem, _settle, meter)
 
 
-def _settle(graph: Residual, balance: Ints, levels: Levels, monitor: Monitor) -> None:
-    forest = _Forest(*np.full((len(_Forest._fields), len(balance)), NONE, np.uint32))
+def _settle(graph: Residual, balance: Ints, levels: Levels, meter: Meter) -> Run[None]:
+    forest = _Forest(*[np.empty(len(balance), np.uint32) for _ in _Forest._fields])
+    forest.parent.fill(NONE)
+    forest.child.fill(NONE)
     scattered = is_scattered(balance)
     period, sweep = _SCATTERED_FIRST_PERIOD if scattered else _PERIOD, False
-    top = measure_distances(graph, balance, levels, monitor)
+    top = yield from measure_distances(graph, balance, levels, meter)
     while top >= 0:
         budget = period * search_work(graph)
         while budget > 0 and top >= 0:
-            top, work = _merge_trees(graph, balance, levels, forest, top, min(budget, SLICE), sweep)
+            top, work = _merge_trees(graph, balance, levels, forest, top, min(budget, meter.slice()), sweep)
             budget -= work
-            count_slice(monitor)
+            meter.work += work
+            meter.steps += 1
+            if top >= 0:
+                yield
         if top >= 0:
-            top = measure_distances(graph, balance, levels, monitor)
+            top = yield from measure_distances(graph, balance, levels, meter)
             _fit_to_labels(forest, levels.label)
             period, sweep = _PERIOD, scattered
 
@@ -89,12 +95,11 @@ def _merge_trees(
     label, waiting, unreached, work = levels.label, levels.waiting, len(balance), 0
     level = top
     while top >= 0 and work < budget:
-        root = waiting[np.uint32(level)]
-        if root == NONE:
+        if waiting[np.uint32(level)] == NONE:
             top -= level == top
             level, work = level - 1 if level else top, work + 1
             continue
-        waiting[np.uint32(level)] = levels.behind[root]
+        root = take_first(levels, level)
         if label[root] == unreached:
             continue
         node, dart = root, next_dart_down(graph, levels, root)
@@ -103,7 +108,7 @@ def _merge_trees(
             work += searched
         if dart != NONE:
             _hang(graph, forest, node, dart)
-            work += _send_to_root(graph, balance, levels, forest, root)
+            work += _MERGING_WORK + _send_to_root(graph, balance, levels, forest, root)
         elif label[root] != unreached:
             enlist(levels, root)
             top = max(top, label[root])
@@ -163,7 +168,7 @@ def _send_to_root(graph: Residual, balance: Ints, levels: Levels, forest: _Fores
                 enlist(levels, node)
         room[dart] -= amount
         room[mate[dart]] += amount
-        node, work = parent, work + 1
+        node, work = parent, work + 2 * DART_WORK
     if -amount < balance[node] <= 0:
         enlist(levels, node)
     balance[node] += amount

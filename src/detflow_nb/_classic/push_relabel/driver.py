@@ -1,15 +1,16 @@
 """Maximum flow by push-relabel, highest label first. O(n²m) at worst, and far less in practice.
 
 Excess moves a few darts at a time (Goldberg's partial augmentation), and the labels are measured afresh whenever
-relabelling has cost as much as that.
+the rest has cost a few times as much.
 """
 
 import numpy as np
 
+from detflow_nb._classic.meter import Meter, Run
 from detflow_nb._classic.residual.graph import Residual
 from detflow_nb._classic.residual.levels import (
+    DART_WORK,
     NONE,
-    SLICE,
     Levels,
     abandon,
     enlist,
@@ -17,32 +18,37 @@ from detflow_nb._classic.residual.levels import (
     measure_distances,
     next_dart_down,
     search_work,
+    take_first,
     visit_work,
 )
-from detflow_nb._classic.residual.two_passes import count_slice, flow_and_cut
+from detflow_nb._classic.residual.two_passes import FlowAndCut, flow_and_cut
 from detflow_nb._jit import inlined, inner
-from detflow_nb._model.arrays import Ints, Links, Mask
+from detflow_nb._model.arrays import Ints, Links
 from detflow_nb._model.instances import MaxFlowInstance
-from detflow_nb._runtime.monitor import Monitor
 
 # Looking this far ahead avoids most pushes into dead ends. Paths of 2 to 4 darts were about equally fast.
 _PATH_LENGTH = 3
+_PUSH_WORK = 6 * DART_WORK
+# The labels are measured afresh after this many times the work of measuring them.
+_PERIOD = 2
 
 
-def maximum_flow(problem: MaxFlowInstance, monitor: Monitor) -> tuple[Ints, Mask]:
-    """The flow on each arc, and the source side of the smallest minimum cut."""
-    return flow_and_cut(problem, _settle, monitor)
+def push_relabel(problem: MaxFlowInstance, meter: Meter) -> Run[FlowAndCut]:
+    return flow_and_cut(problem, _settle, meter)
 
 
-def _settle(graph: Residual, balance: Ints, levels: Levels, monitor: Monitor) -> None:
+def _settle(graph: Residual, balance: Ints, levels: Levels, meter: Meter) -> Run[None]:
     path = np.empty(_PATH_LENGTH, np.uint32)
     sweep = is_scattered(balance)
-    while (top := measure_distances(graph, balance, levels, monitor)) >= 0:
-        budget = search_work(graph)
+    while (top := (yield from measure_distances(graph, balance, levels, meter))) >= 0:
+        budget = _PERIOD * search_work(graph)
         while budget > 0 and top >= 0:
-            top, work = _discharge(graph, balance, levels, path, top, min(budget, SLICE), sweep)
+            top, work = _discharge(graph, balance, levels, path, top, min(budget, meter.slice()), sweep)
             budget -= work
-            count_slice(monitor)
+            meter.work += work
+            meter.steps += 1
+            if top >= 0:
+                yield
         if top < 0:
             return
 
@@ -59,12 +65,11 @@ def _discharge(
     label, waiting, unreached, work = levels.label, levels.waiting, len(balance), 0
     level = top
     while top >= 0 and work < budget:
-        start = waiting[np.uint32(level)]
-        if start == NONE:
+        if waiting[np.uint32(level)] == NONE:
             top -= level == top
             level, work = level - 1 if level else top, work + 1
             continue
-        waiting[np.uint32(level)] = levels.behind[start]
+        start = take_first(levels, level)
         node, length = start, 0
         while label[start] != unreached and balance[start] > 0:
             dart = next_dart_down(graph, levels, node)
@@ -73,7 +78,9 @@ def _discharge(
                 length += 1
                 if length == len(path) or balance[node] != 0:
                     _push_along(graph, balance, levels, start, path, length)
-                    node, length, top, work = start, 0, max(top, label[start] - 1), work + 1
+                    work += _PUSH_WORK * length
+                    top = max(top, label[start] - 1)
+                    node, length = start, 0
                 continue
             work += _relabel(graph, levels, node)
             if length:

@@ -1,21 +1,21 @@
-"""The residual graph of a maximum-flow problem, turned round, and the way back to flows on arcs. O(n + m).
+"""The residual graph of a maximum-flow problem, and the way back to flows on arcs. O(n + m).
 
-An arc u → v gives room to a dart v → u, so that flow runs from the sink to the source. Arcs at the two terminals
-become numbers on their other end, and arcs that join the same two nodes mostly share one pair of darts.
+Arcs at the two terminals become numbers on their other end, and arcs that join the same two nodes mostly share one pair
+of darts.
 """
 
-from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from detflow_nb._jit import inner
+from detflow_nb._classic.meter import Meter, Run
+from detflow_nb._jit import inlined, inner
 from detflow_nb._model.arrays import Array, Ints, Links
 from detflow_nb._model.instances import MaxFlowInstance
-from detflow_nb._runtime.monitor import Monitor
 
-# Arcs or nodes in one call of a kernel: under 0.1 s even if each one misses the cache.
-_SLICE = 2**19
+# The work of one arc in a pass.
+_ARC_WORK = 5
 # How many darts of a node are searched for one to share. It covers a pixel's neighbours, and keeps the search O(1).
 _SHARING_WINDOW = 8
 
@@ -32,60 +32,49 @@ class Residual(NamedTuple):
 class Folding(NamedTuple):
     """Where the capacity of each arc went."""
 
-    supply: Ints  # Of each node: the capacity of its arcs to the sink.
-    demand: Ints  # The capacity of its arcs from the source.
-    rank: Links  # Of each other arc: the place of its dart among those of its head.
+    supply: Ints  # Of each node: the capacity of its arcs from the source.
+    demand: Ints  # The capacity of its arcs to the sink.
+    rank: Links  # Of each other arc: the place of its dart among those of its tail.
 
 
-def build_residual(problem: MaxFlowInstance, largest: int, monitor: Monitor) -> tuple[Residual, Folding]:
-    """No capacity may exceed `largest`, and those at each terminal must have a sum that fits in int64."""
-    tail, head, capacity, source, sink, node_count = problem
-    supply, demand = np.zeros(node_count, np.int64), np.zeros(node_count, np.int64)
-    folding = Folding(supply, demand, np.empty(len(tail), np.uint32))
-    first = np.zeros(node_count + 1, np.uint32)
-    for part in _slices(len(tail), monitor):
-        _fold_and_count(tail[part], head[part], capacity[part], source, sink, supply, demand, first[1:])
-    np.cumsum(first, out=first)
-    size, room_type = int(first[-1]), np.int32 if largest < 2**31 else np.int64
+def fold_terminals(problem: MaxFlowInstance, meter: Meter) -> Run[tuple[Folding, Links]]:
+    """The capacities at each terminal must have a sum that fits in int64. Also returns the nodes' other degrees."""
+    arc_count, node_count = len(problem.tail), problem.node_count
+    folding = Folding(np.zeros(node_count, np.int64), np.zeros(node_count, np.int64), np.empty(arc_count, np.uint32))
+    degree = np.zeros(node_count, np.uint32)
+    yield from meter.in_slices(arc_count, _ARC_WORK, partial(_fold_and_count, problem, folding, degree))
+    return folding, degree
+
+
+def build_residual(problem: MaxFlowInstance, degree: Links, rank: Links, largest: int, meter: Meter) -> Run[Residual]:
+    """No capacity may exceed `largest`. It uses the degrees up."""
+    first, end = np.empty(len(degree) + 1, np.uint32), degree
+    size = _lay_out(first, end)
+    room_type, most = (np.int32, 2**31 - 1) if largest < 2**31 else (np.int64, 2**63 - 1)
     graph = Residual(first, np.empty(size, np.uint32), np.empty(size, np.uint32), np.empty(size, room_type))
-    end, most = first[:-1].copy(), int(np.iinfo(room_type).max)
-    for part in _slices(len(tail), monitor):
-        _add_darts(tail[part], head[part], capacity[part], source, sink, graph, end, folding.rank[part], most)
-    packed = np.zeros_like(first)
-    np.cumsum(end - first[:-1], out=packed[1:])
-    if packed[-1] < size:
-        shift = first - packed
-        for part in _slices(node_count, monitor):
-            _close_holes(graph, packed, shift, part.start, part.stop)
-    return graph._replace(first=packed), folding
+    yield from meter.in_slices(len(rank), 2 * _ARC_WORK, partial(_add_darts, problem, graph, end, rank, most))
+    shift = np.empty_like(first)
+    if _pack(first, end, shift):
+        yield from meter.in_slices(len(end), 2 * _ARC_WORK, partial(_close_holes, graph, shift))
+    return graph
 
 
-def arc_flows(problem: MaxFlowInstance, graph: Residual, unused: Folding, monitor: Monitor) -> Ints:
+def arc_flows(problem: MaxFlowInstance, graph: Residual, unused: Folding, meter: Meter) -> Run[Ints]:
     """The flow that leaves this much room, supply and demand unused. It uses them up."""
-    tail, head, capacity, source, sink, _ = problem
-    flow = np.empty(len(tail), np.int64)
-    for part in _slices(len(tail), monitor):
-        folding = Folding(unused.supply, unused.demand, unused.rank[part])
-        _share_out(tail[part], head[part], capacity[part], source, sink, graph, folding, flow[part])
+    flow = np.empty(len(problem.tail), np.int64)
+    yield from meter.in_slices(len(flow), _ARC_WORK, partial(_share_out, problem, graph, unused, flow))
     return flow
 
 
-def _slices(count: int, monitor: Monitor) -> Iterator[slice]:
-    for start in range(0, count, _SLICE):
-        monitor.check()
-        yield slice(start, min(start + _SLICE, count))
-
-
-@inner
+@inlined
 def _is_useless(u: int, v: int, capacity: int, source: int, sink: int) -> bool:
     return (u == v) | (capacity == 0) | (v == source) | (u == sink)
 
 
 @inner
-def _fold_and_count(
-    tail: Ints, head: Ints, capacity: Ints, source: int, sink: int, supply: Ints, demand: Ints, degree: Links
-) -> None:
-    for arc in range(len(tail)):
+def _fold_and_count(problem: MaxFlowInstance, folding: Folding, degree: Links, start: int, stop: int) -> None:
+    tail, head, capacity, source, sink, _ = problem
+    for arc in range(np.uint64(start), np.uint64(stop)):
         u, v = np.uint32(tail[arc]), np.uint32(head[arc])
         if _is_useless(tail[arc], head[arc], capacity[arc], source, sink):
             continue
@@ -93,69 +82,88 @@ def _fold_and_count(
             degree[u] += 1
             degree[v] += 1
         elif u != source:
-            supply[u] += capacity[arc]
+            folding.demand[u] += capacity[arc]
         elif v != sink:
-            demand[v] += capacity[arc]
+            folding.supply[v] += capacity[arc]
+
+
+@inner
+def _lay_out(first: Links, degree: Links) -> int:
+    """Give each node room for its darts, and write where it starts over its degree. Returns the total."""
+    first[0] = 0
+    for node in range(len(degree)):
+        first[node + 1] = first[node] + degree[node]
+        degree[node] = first[node]
+    return int(np.int64(first[-1]))
 
 
 @inner
 def _add_darts(
-    tail: Ints, head: Ints, capacity: Ints, source: int, sink: int, graph: Residual, end: Links, rank: Links, most: int
+    problem: MaxFlowInstance, graph: Residual, end: Links, rank: Links, most: int, start: int, stop: int
 ) -> None:
     """The darts of node v so far stop at end[v]. The room of a pair never adds up to more than `most`."""
+    tail, head, capacity, source, sink, _ = problem
     first, target, mate, room = graph
-    for arc in range(len(tail)):
+    for arc in range(np.uint64(start), np.uint64(stop)):
         u, v, amount = np.uint32(tail[arc]), np.uint32(head[arc]), capacity[arc]
         if _is_useless(tail[arc], head[arc], amount, source, sink) or u == source or v == sink:
             continue
-        back = end[u]
-        for dart in range(first[u], np.uint32(min(back, first[u] + _SHARING_WINDOW))):
+        forth = end[u]
+        for dart in range(first[u], np.uint32(min(forth, first[u] + _SHARING_WINDOW))):
             if target[dart] == v:
-                back = dart
+                forth = dart
                 break
-        if back != end[u] and amount <= most - room[back] - room[mate[back]]:
-            forth = mate[back]
+        if forth != end[u] and amount <= most - room[forth] - room[mate[forth]]:
             room[forth] += amount
         else:
-            back, forth = end[u], end[v]
-            end[u], end[v] = back + 1, forth + 1
-            target[back], mate[back], room[back] = v, forth, 0
-            target[forth], mate[forth], room[forth] = u, back, amount
-        rank[arc] = forth - first[v]
+            forth, back = end[u], end[v]
+            end[u], end[v] = forth + 1, back + 1
+            target[forth], mate[forth], room[forth] = v, back, amount
+            target[back], mate[back], room[back] = u, forth, 0
+        rank[arc] = forth - first[u]
 
 
 @inner
-def _close_holes(graph: Residual, packed: Links, shift: Links, start: int, stop: int) -> None:
-    """Move the darts of each node v down by shift[v], over the places that sharing left empty."""
-    _, target, mate, room = graph
-    for node in range(start, stop):
+def _pack(first: Links, end: Links, shift: Links) -> bool:
+    """Lay the nodes out without the places that sharing left empty. Returns whether there were any."""
+    shift[0] = 0
+    for node in range(len(end)):
+        shift[node + 1] = shift[node] + first[node + 1] - end[node]
+        first[node + 1] -= shift[node + 1]
+    return shift[-1] > 0
+
+
+@inner
+def _close_holes(graph: Residual, shift: Links, start: int, stop: int) -> None:
+    """Move the darts of each node v down by shift[v]."""
+    first, target, mate, room = graph
+    for node in range(np.uint64(start), np.uint64(stop)):
         distance = shift[node]
-        for dart in range(packed[node], packed[node + 1]):
+        for dart in range(first[node], first[node + np.uint64(1)]):
             old = dart + distance
             target[dart], mate[dart], room[dart] = target[old], mate[old] - shift[target[old]], room[old]
 
 
 @inner
-def _share_out(
-    tail: Ints, head: Ints, capacity: Ints, source: int, sink: int, graph: Residual, unused: Folding, flow: Ints
-) -> None:
+def _share_out(problem: MaxFlowInstance, graph: Residual, unused: Folding, flow: Ints, start: int, stop: int) -> None:
     """Each arc takes as much of the unused room as it can hold, and carries the rest of its capacity."""
+    tail, head, capacity, source, sink, _ = problem
     first, _, _, room = graph
     supply, demand, rank = unused
-    for arc in range(len(tail)):
+    for arc in range(np.uint64(start), np.uint64(stop)):
         u, v, amount = np.uint32(tail[arc]), np.uint32(head[arc]), capacity[arc]
         if _is_useless(tail[arc], head[arc], amount, source, sink):
             spare = amount
         elif u != source and v != sink:
-            dart = first[v] + rank[arc]
+            dart = first[u] + rank[arc]
             spare = min(amount, room[dart])
             room[dart] -= spare
         elif u != source:
-            spare = min(amount, supply[u])
-            supply[u] -= spare
+            spare = min(amount, demand[u])
+            demand[u] -= spare
         elif v != sink:
-            spare = min(amount, demand[v])
-            demand[v] -= spare
+            spare = min(amount, supply[v])
+            supply[v] -= spare
         else:
             spare = 0
         flow[arc] = amount - spare

@@ -7,16 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from detflow_nb._classic.meter import Meter, Run
 from detflow_nb._classic.residual.graph import Residual
 from detflow_nb._jit import inlined, inner
 from detflow_nb._model.arrays import Ints, Links
-from detflow_nb._runtime.monitor import Monitor
 
 NONE = 2**32 - 1
-# Work is counted in darts scanned. A visit to a node takes about as long as this many.
-_NODE_WORK = 8
-# The work of one call of a kernel: about 0.01 s, and 0.1 s if it always misses the cache.
-SLICE = 2**19
+# The work of scanning a dart, and of visiting a node besides.
+DART_WORK = 3
+_NODE_WORK = 24
 # Images have a deficit at one node in two, and layered graphs at fewer than one in 50.
 _SCATTERED = 16
 
@@ -27,23 +26,23 @@ class Levels(NamedTuple):
     label: Links
     current: Links  # No earlier dart of the node has room and leads down a level.
     population: Links  # Of each level.
-    waiting: Links  # Of each level: a node with excess, or NONE.
-    behind: Links  # The next such node.
+    waiting: Links  # Of each level: the last in its ring of nodes with excess, or NONE.
+    behind: Links  # The next in that ring.
     queue: Links  # Scratch space for searches.
 
 
 def empty_levels(node_count: int) -> Levels:
-    return Levels(*np.empty((len(Levels._fields), node_count + 1), np.uint32))
+    return Levels(*[np.empty(node_count + 1, np.uint32) for _ in Levels._fields])
 
 
 def search_work(graph: Residual) -> int:
     """The work of visiting every node and dart once."""
-    return _NODE_WORK * len(graph.first) + int(graph.first[-1])
+    return _NODE_WORK * len(graph.first) + DART_WORK * graph.first.item(-1)
 
 
 @inlined
 def visit_work(graph: Residual, node: np.uint32) -> int:
-    return _NODE_WORK + int(np.int64(graph.first[node + 1] - graph.first[node]))
+    return _NODE_WORK + DART_WORK * int(np.int64(graph.first[node + 1] - graph.first[node]))
 
 
 def is_scattered(balance: Ints) -> bool:
@@ -54,57 +53,88 @@ def is_scattered(balance: Ints) -> bool:
     return int(np.count_nonzero(balance < 0)) * _SCATTERED > len(balance)
 
 
-def measure_distances(graph: Residual, balance: Ints, levels: Levels, monitor: Monitor) -> int:
-    """Make every label exact. Returns the highest level that has excess, or -1 if none can reach a deficit."""
-    front, back, top = 0, _start_search(balance, levels), -1
-    while front < back:
-        monitor.check()
-        front, back, top = _search(graph, balance, levels, front, back, top)
-    return top
+def measure_distances(graph: Residual, balance: Ints, levels: Levels, meter: Meter, sign: int = 1) -> Run[int]:
+    """Make every label exact. Returns the highest level that has excess, or -1 if none can reach a deficit.
+
+    With a `sign` of -1, labels are the distances from the excesses instead.
+    """
+    front = back = 0
+    top = -1
+    while True:
+        front, back, top, work = _search(graph, balance, levels, sign, front, back, top, meter.slice())
+        meter.work += work
+        if front == back:
+            return top
+        yield
 
 
-@inner
-def _start_search(balance: Ints, levels: Levels) -> int:
+@inlined
+def _start_search(balance: Ints, levels: Levels, sign: int) -> int:
     label, _, population, waiting, _, queue = levels
+    unreached, count = len(balance), 0
     for node in range(len(label)):
-        label[node], population[node], waiting[node] = len(balance), 0, NONE
-    count = 0
+        population[node] = 0
+        waiting[node] = NONE
     for node in range(len(balance)):
+        is_goal = sign * balance[node] < 0
+        label[node] = 0 if is_goal else unreached
         queue[np.uint32(count)] = node
-        count += balance[node] < 0
-    for place in range(count):
-        label[queue[place]] = 0
+        count += is_goal
     return count
 
 
 @inner
-def _search(graph: Residual, balance: Ints, levels: Levels, front: int, back: int, top: int) -> tuple[int, int, int]:
-    """One slice of a breadth-first search against the darts, whose queue runs from front to back."""
+def _search(
+    graph: Residual, balance: Ints, levels: Levels, sign: int, front: int, back: int, top: int, allowed: int
+) -> tuple[int, int, int, int]:
+    """One slice of a breadth-first search, whose queue runs from front to back. Returns those, top, and the work."""
     first, target, mate, room = graph
-    label, current, population, waiting, behind, queue = levels
+    label, current, population, _, _, queue = levels
     unreached, work = len(balance), 0
-    while front < back and work < SLICE:
+    if back == 0:
+        back, work = _start_search(balance, levels, sign), DART_WORK * len(balance)
+    while front < back and work < allowed:
         node = queue[np.uint32(front)]
         front += 1
         level, start, stop = label[node], first[node], first[node + 1]
         current[node] = start
         population[level] += 1
         if balance[node] > 0:
-            behind[node], waiting[level], top = waiting[level], node, level
+            enlist(levels, node)
+            top = level
         for dart in range(start, stop):
+            # A branch here cannot be predicted. The mate is far away in memory, so it is read only if it matters.
             other = target[dart]
-            if label[other] == unreached and room[mate[dart]] > 0:
-                label[other], queue[np.uint32(back)] = level + 1, other
-                back += 1
+            is_new = label[other] == unreached
+            is_new &= room[mate[dart] if is_new & (sign > 0) else dart] > 0
+            label[other if is_new else np.uint32(unreached)] = level + 1
+            queue[np.uint32(back)] = other
+            back += is_new
         work += visit_work(graph, node)
-    return front, back, top
+    return front, back, top, work
 
 
 @inlined
 def enlist(levels: Levels, node: np.uint32) -> None:
-    """Make a node with excess wait at its level."""
-    level = levels.label[node]
-    levels.behind[node], levels.waiting[level] = levels.waiting[level], node
+    """Make a node with excess wait at the back of its level."""
+    behind, level = levels.behind, levels.label[node]
+    last = levels.waiting[level]
+    if last == NONE:
+        behind[node] = node
+    else:
+        behind[node] = behind[last]
+        behind[last] = node
+    levels.waiting[level] = node
+
+
+@inlined
+def take_first(levels: Levels, level: int) -> np.uint32:
+    """Take the node that has waited longest from a level that has one."""
+    behind, last = levels.behind, levels.waiting[np.uint32(level)]
+    node = behind[last]
+    behind[last] = behind[node]
+    levels.waiting[np.uint32(level)] = NONE if node == last else last
+    return node
 
 
 @inlined

@@ -1,78 +1,91 @@
 """A maximum flow and the smallest minimum cut, from any kernel that moves excess to deficits. O(n + m) beside it.
 
-Flow is pushed backwards, from the sink. The nodes that can then still reach the source are the smallest source side.
-A second pass of the same kernel returns what did not get through.
+Flow is pushed from the terminal that has less to give, so that little of it is stranded: from the sink, that is on the
+network turned round. A second pass of the same kernel returns what did not get through.
 """
 
 from collections.abc import Callable
 
 import numpy as np
 
-from detflow_nb._classic.residual.graph import Residual, arc_flows, build_residual
+from detflow_nb._classic.meter import Meter, Run
+from detflow_nb._classic.residual.graph import Folding, Residual, arc_flows, build_residual, fold_terminals
 from detflow_nb._classic.residual.levels import Levels, empty_levels, measure_distances
 from detflow_nb._exact.integers import TOO_MUCH_FLOW, bounded_capacities
-from detflow_nb._model.arrays import EXACT_LIMIT, Ints, Mask
+from detflow_nb._jit import inner
+from detflow_nb._model.arrays import EXACT_LIMIT, Ints, Mask, highest
 from detflow_nb._model.errors import InputError
 from detflow_nb._model.instances import MaxFlowInstance
-from detflow_nb._runtime.monitor import Monitor
 
+#: The flow on each arc, and the source side of the smallest minimum cut.
+FlowAndCut = tuple[Ints, Mask]
 # Changes room and balances until no excess (a positive balance) can reach a deficit.
-Settle = Callable[[Residual, Ints, Levels, Monitor], None]
-
-# About what a million arcs take.
-_TYPICAL_SLICES = 50
+Settle = Callable[[Residual, Ints, Levels, Meter], Run[None]]
 
 
-def flow_and_cut(problem: MaxFlowInstance, settle: Settle, monitor: Monitor) -> tuple[Ints, Mask]:
-    """The flow on each arc, and the source side of the smallest minimum cut."""
-    largest = int(problem.capacity.max(initial=0))
+def flow_and_cut(problem: MaxFlowInstance, settle: Settle, meter: Meter) -> Run[FlowAndCut]:
+    largest = highest(problem.capacity)
     if largest * len(problem.tail) >= EXACT_LIMIT:
         # One more than any flow keeps an arc that was cut down out of every minimum cut.
         largest = bounded_capacities(problem)[1] + 1
         problem = problem._replace(capacity=np.minimum(problem.capacity, largest))
         if largest * len(problem.tail) >= EXACT_LIMIT:
-            return _solve_throttled(problem, largest, settle, monitor)
-    return _solve(problem, largest, settle, monitor)
+            return (yield from _solve_throttled(problem, largest, settle, meter))
+    return (yield from _solve(problem, largest, settle, meter))
 
 
-def count_slice(monitor: Monitor) -> None:
-    """The work that remains cannot be foreseen, so the fraction reported only creeps towards 1."""
-    monitor.other_steps += 1
-    monitor.report(monitor.other_steps / (monitor.other_steps + _TYPICAL_SLICES))
-
-
-def _solve_throttled(problem: MaxFlowInstance, limit: int, settle: Settle, monitor: Monitor) -> tuple[Ints, Mask]:
+def _solve_throttled(problem: MaxFlowInstance, limit: int, settle: Settle, meter: Meter) -> Run[FlowAndCut]:
     """New terminals, each behind one arc of capacity `limit`, keep every excess within that limit."""
     tail, head, capacity, source, sink, node_count = problem
     capacity = np.append(capacity, [limit, limit])
     capacity[:-2][(head == source) | (tail == sink)] = 0
     ends = np.append(tail, [node_count, sink]), np.append(head, [source, node_count + 1])
     throttled = MaxFlowInstance(*ends, capacity, node_count, node_count + 1, node_count + 2)
-    flow, side = _solve(throttled, limit, settle, monitor)
+    flow, side = yield from _solve(throttled, limit, settle, meter)
     if flow[-1] >= EXACT_LIMIT:
         raise InputError(TOO_MUCH_FLOW)
     return flow[:-2], side[:-2]
 
 
-def _solve(problem: MaxFlowInstance, largest: int, settle: Settle, monitor: Monitor) -> tuple[Ints, Mask]:
-    graph, folding = build_residual(problem, largest, monitor)
-    side = _route(graph, folding.supply, folding.demand, settle, monitor)
-    side[problem.source] = True
-    return arc_flows(problem, graph, folding, monitor), side
+def _solve(problem: MaxFlowInstance, largest: int, settle: Settle, meter: Meter) -> Run[FlowAndCut]:
+    tail, head, capacity, source, sink, node_count = problem
+    folding, degree = yield from fold_terminals(problem, meter)
+    is_turned = _total_balance(folding) >= 0
+    if is_turned:
+        problem = MaxFlowInstance(head, tail, capacity, sink, source, node_count)
+        folding = Folding(folding.demand, folding.supply, folding.rank)
+    graph = yield from build_residual(problem, degree, folding.rank, largest, meter)
+    balance, levels = folding.supply - folding.demand, empty_levels(node_count)
+    yield from settle(graph, balance, levels, meter)
+    # The source's side is what the excess reaches; or, turned round, what reaches the deficits.
+    yield from measure_distances(graph, balance, levels, meter, 1 if is_turned else -1)
+    side = levels.label[:-1] < node_count
+    side[source] = True
+    if _offer_returns(folding, balance, side, is_turned):
+        yield from settle(graph, balance, levels, meter)
+    np.add(folding.supply, balance, out=folding.supply)
+    return (yield from arc_flows(problem, graph, folding, meter)), side
 
 
-def _route(graph: Residual, supply: Ints, demand: Ints, settle: Settle, monitor: Monitor) -> Mask:
-    """Reduce supply and demand to what a maximum flow leaves unused. Returns the nodes that reach unmet demand."""
-    balance, levels = np.subtract(supply, demand, out=demand), empty_levels(len(supply))
-    settle(graph, balance, levels, monitor)
-    measure_distances(graph, balance, levels, monitor)
-    side = levels.label[:-1] < len(supply)
-    # Unmet demand, all on that side, waits as negative supply. Elsewhere a node can take back what it supplied.
-    np.copyto(supply, balance, where=side)
-    balance -= supply
-    if balance.max() > 0:
-        settle(graph, balance, levels, monitor)
-    supply += balance
-    np.maximum(-supply, 0, out=demand)
-    np.maximum(supply, 0, out=supply)
-    return side
+@inner
+def _total_balance(folding: Folding) -> int:
+    total = 0
+    for node in range(len(folding.supply)):
+        total += folding.supply[node] - folding.demand[node]
+    return total
+
+
+@inner
+def _offer_returns(folding: Folding, balance: Ints, side: Mask, is_turned: bool) -> bool:
+    """Set unmet demand aside, and let each node behind the cut take back what it supplied.
+
+    Returns whether any excess must move for that. Afterwards a node's unused supply is its supply plus its balance.
+    """
+    supply, demand, _ = folding
+    must_move = False
+    for node in range(len(balance)):
+        demand[node] = max(-balance[node], 0)
+        supply[node] *= side[node] != is_turned
+        balance[node] += demand[node] - supply[node]
+        must_move |= balance[node] > 0
+    return must_move

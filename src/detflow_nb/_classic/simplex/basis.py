@@ -207,6 +207,7 @@ def renumber(tree: Tree, spare: Tree, arcs: Arcs, arc_count: int) -> None:
         spare.up[new], spare.down[new], spare.potential[new] = tree.up[node], tree.down[node], tree.potential[node]
         spare.original[new], spare.after[new], spare.before[new] = tree.original[node], new + 1, new - 1
         node = tree.after[node]
+    spare.recent[0], spare.recent[1] = tree.recent[0], tree.recent[1]
     for word in range(len(spare.run_ends)):
         spare.run_ends[word] = 0
     _join(spare, count - 1, 0)
@@ -214,15 +215,23 @@ def renumber(tree: Tree, spare: Tree, arcs: Arcs, arc_count: int) -> None:
         arcs.source[slot], arcs.target[slot] = number[arcs.source[slot]], number[arcs.target[slot]]
 
 
-def empty_trees(node_count: int) -> tuple[Tree, Tree]:
-    """Room for a tree over the nodes and the root, and for its renumbered copy."""
+def empty_tree(node_count: int) -> Tree:
+    """Room for a tree over the nodes and the root."""
     size = node_count + 1
-    links, wide, paths = (
-        np.zeros((2, 6, size), np.uint32),
-        np.zeros((2, 3, size), np.int64),
-        np.empty((2, size), np.uint32),
+    links, wide = np.zeros((7, size), np.uint32), np.zeros((3, size), np.int64)
+    run_ends = np.empty(size // 64 + 3, np.uint64)
+    run_ends.fill(2**64 - 1)
+    return Tree(
+        parent=links[0],
+        size=links[1],
+        after=links[2],
+        before=links[3],
+        slot=np.zeros(size, np.int32),
+        up=wide[0],
+        down=wide[1],
+        potential=wide[2],
+        original=links[4],
+        run_ends=run_ends,
+        paths=links[5:],
+        recent=np.zeros(2, np.int64),
     )
-    run_ends = np.full((2, size // 64 + 3), 2**64 - 1, np.uint64)
-    recent = np.zeros(2, np.int64)
-    rows = [(*links[side, :4], links[side, 4].view(np.int32), *wide[side], links[side, 5]) for side in range(2)]
-    return Tree._make((*rows[0], run_ends[0], paths, recent)), Tree._make((*rows[1], run_ends[1], paths, recent))

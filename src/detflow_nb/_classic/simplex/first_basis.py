@@ -12,7 +12,7 @@ from detflow_nb._graph.adjacency import Adjacency, build_adjacency
 from detflow_nb._graph.network import Network, outflow
 from detflow_nb._graph.traversal import UNREACHED, search
 from detflow_nb._jit import inner, kernel
-from detflow_nb._model.arrays import EXACT_LIMIT, Ids, Ints, Mask, largest_magnitude
+from detflow_nb._model.arrays import EXACT_LIMIT, Ids, Ints, Mask, largest_magnitude, lowest
 from detflow_nb._model.options import Hint
 
 _LONG_CHAIN = 1000
@@ -50,33 +50,34 @@ def _long_chains(network: Network) -> tuple[Ids, Ids]:
     Pivots would build such a chain arc by arc, climbing all of it each time. Elsewhere a head start does not pay.
     """
     tail, head, _, capacity, supply = network
-    nodes = np.arange(len(supply), dtype=np.int32)
+    nodes, dart = np.arange(len(supply), dtype=np.int32), np.empty(len(supply), np.int32)
+    dart.fill(-1)
     if len(nodes) > _LONG_CHAIN:
         is_thin = (np.bincount(tail, minlength=len(nodes)) <= 2) & (supply >= 0)
         if np.count_nonzero(is_thin) > _LONG_CHAIN:
             arcs = np.flatnonzero(is_thin[tail] & (capacity > 0))
             graph, is_backward = build_adjacency(len(nodes), tail[arcs], head[arcs]), np.tile([False, True], len(arcs))
             order, entered_by = search(graph, is_backward, nodes[~is_thin], False)
-            dart = np.full(len(nodes), -1, np.int32)
             dart[entered_by >= 0] = 2 * arcs[entered_by[entered_by >= 0] >> 1]
             node, depth = order[-1] if len(order) else 0, 0
             while dart[node] >= 0 and depth < _LONG_CHAIN:
                 node, depth = head[dart[node] >> 1], depth + 1
             if depth == _LONG_CHAIN:
                 return np.concatenate((order, nodes[entered_by == UNREACHED])), dart
-    return nodes, np.full(len(nodes), -1, np.int32)
+            dart.fill(-1)
+    return nodes, dart
 
 
 def _cold_flow(network: Network) -> tuple[Mask, Ints]:
     """Which arcs start full, and the excess that this leaves: those of negative cost, if their flows mostly cancel."""
     tail, head, cost, capacity, supply = network
     is_full = cost < 0
-    total = capacity[is_full].sum(dtype=np.float64)
+    total = capacity[is_full].sum(dtype=np.float64) if lowest(cost) < 0 else 0
     if total > 0 and total + np.abs(supply).sum(dtype=np.float64) < EXACT_LIMIT / 2:
         excess = supply - outflow(tail[is_full], head[is_full], capacity[is_full], len(supply))
         if np.abs(excess).sum(dtype=np.float64) < total:
             return is_full, excess
-    return np.zeros_like(is_full), supply.copy()
+    return np.zeros(len(cost), np.bool_), supply.copy()
 
 
 @kernel

@@ -1,0 +1,111 @@
+"""The simplex's main loop: price, pivot, and from time to time renumber.
+
+Pricing scans a block of arcs and keeps a short list of the best, which is priced again at the next pivot.
+"""
+
+import math
+
+import numpy as np
+
+from detflow_nb._classic.meter import Meter, Run
+from detflow_nb._classic.simplex.basis import Arcs, Tree, empty_tree, pivot, renumber
+from detflow_nb._jit import inlined, inner
+from detflow_nb._model.arrays import Ints
+
+# Entries of the search state. EFFORT is 64 times a moving mean of the runs that a pivot moves.
+CURSOR, LISTED, EFFORT, RUNS, PIVOTS, IS_OPTIMAL, WORK = range(7)
+#: The work of an arc in a whole pass.
+PASS_WORK = 4
+# The work of pricing an arc, of a node on a cycle, and of a pivot besides.
+_PRICING_WORK = 2
+_WALKING_WORK = 5
+_PIVOT_WORK = 200
+# Moving a run of the thread takes as long as pricing this many arcs.
+_ARCS_A_RUN = 12
+# A block is √m arcs, and up to this many times more while pivots are dear.
+_LONGEST_BLOCK = 16
+_ARCS_A_LISTED = 50
+# What a renumbering costs however small the graph is, in runs.
+_RENUMBERING_CALL = 8000
+
+
+class Pivoting:
+    """A tree and its working set, which is the first `count` of the arcs. The set may grow between runs."""
+
+    def __init__(self, tree: Tree, arcs: Arcs, count: int) -> None:
+        self.tree = tree
+        self.arcs = arcs
+        self.count = count
+        self._spare: Tree | None = None
+        self._state = np.zeros(7, np.int64)
+
+    def until_optimal(self, meter: Meter) -> Run[None]:
+        state, node_count = self._state, len(self.tree.parent) - 1
+        listed = np.empty((2, 3 + math.isqrt(self.count) // _ARCS_A_LISTED), np.int64)
+        # Renumbering is due when the runs moved have cost about as much as it will.
+        runs_allowed = node_count + self.count // 4 + _RENUMBERING_CALL
+        while True:
+            meter.work += _pivot_some(self.tree, self.arcs, self.count, state, listed, runs_allowed, meter.slice())
+            meter.steps = state.item(PIVOTS)
+            if state[IS_OPTIMAL]:
+                return
+            if state[RUNS] > runs_allowed:
+                spare = self._spare or empty_tree(node_count)
+                renumber(self.tree, spare, self.arcs, self.count)
+                self.tree, self._spare = spare, self.tree
+                state[RUNS] = 0
+                meter.work += PASS_WORK * (self.count + 4 * node_count)
+            yield
+
+
+@inner
+def _pivot_some(tree: Tree, arcs: Arcs, count: int, state: Ints, listed: Ints, runs_allowed: int, allowed: int) -> int:
+    """Pivot until the working set is optimal, the thread needs renumbering, or the slice is done. Returns the work."""
+    least_block = max(int(math.sqrt(count)), 10)
+    state[WORK] = 0
+    while state[WORK] < allowed and state[RUNS] <= runs_allowed:
+        block = min(max(least_block, _ARCS_A_RUN * (state[EFFORT] >> 6)), _LONGEST_BLOCK * least_block)
+        entering = _price(tree.potential, arcs, count, state, listed, block, 2 + least_block // _ARCS_A_LISTED)
+        state[IS_OPTIMAL] = entering < 0
+        if entering < 0:
+            break
+        runs, walked = pivot(tree, arcs, entering)
+        state[RUNS] += runs
+        state[EFFORT] += runs - (state[EFFORT] >> 6)
+        state[PIVOTS] += 1
+        state[WORK] += _PIVOT_WORK + _WALKING_WORK * walked + _PRICING_WORK * _ARCS_A_RUN * runs
+    return state[WORK]
+
+
+@inner
+def _price(potential: Ints, arcs: Arcs, count: int, state: Ints, listed: Ints, block: int, most: int) -> int:
+    """The best arc among those listed and the next block, or -1 if no arc at all has a negative reduced cost."""
+    source, target, cost = arcs.source, arcs.target, arcs.cost
+    slots, prices = listed[0], listed[1]
+    size, cursor, scanned = 0, state[CURSOR], 0
+    for slot in slots[1 : state[LISTED]]:
+        reduced = cost[slot] + potential[source[slot]] - potential[target[slot]]
+        if reduced < 0:
+            size = _enlist(slots, prices, size, most, slot, reduced)
+    while scanned < count and (scanned == 0 or size == 0):
+        end, bar = min(cursor + block, count), prices[size - 1] if size == most else 0
+        for place in range(np.uint64(cursor), np.uint64(end)):
+            price = cost[place] + potential[source[place]] - potential[target[place]]
+            if price < bar:
+                size = _enlist(slots, prices, size, most, place, price)
+                bar = prices[size - 1] if size == most else 0
+        scanned, cursor = scanned + end - cursor, end if end < count else 0
+    state[CURSOR], state[LISTED] = cursor, size
+    state[WORK] += _PRICING_WORK * scanned
+    return slots[0] if size > 0 else -1
+
+
+@inlined
+def _enlist(slots: Ints, prices: Ints, size: int, most: int, slot: int, price: int) -> int:
+    """Put an arc in its place in the sorted list. Returns the list's size."""
+    place, one = np.uint64(min(size, most - 1)), np.uint64(1)
+    while place > 0 and prices[place - one] > price:
+        slots[place], prices[place] = slots[place - one], prices[place - one]
+        place -= one
+    slots[place], prices[place] = slot, price
+    return min(size + 1, most)

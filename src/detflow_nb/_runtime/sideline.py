@@ -1,0 +1,49 @@
+"""One job at a time beside the calling thread: on a second core if there is one, and otherwise when it is awaited."""
+
+import threading
+from collections.abc import Callable
+from queue import SimpleQueue
+
+from detflow_nb._runtime.workers import on_one_core, usable_cores
+
+Job = Callable[[], object]
+
+
+class Sideline:
+    def __init__(self) -> None:
+        self._jobs: SimpleQueue[Job | None] = SimpleQueue()
+        self._errors: SimpleQueue[BaseException | None] = SimpleQueue()
+        self._thread: threading.Thread | None = None
+        self._pending: Job | None = None
+
+    def start(self, job: Job) -> None:
+        if self._thread is None and usable_cores() > 1:
+            self._thread = threading.Thread(target=self._serve, daemon=True)
+            self._thread.start()
+        self._pending = job
+        if self._thread is not None:
+            self._jobs.put(job)
+
+    def wait(self) -> None:
+        """Return when the job that was started is done, or raise its error."""
+        job, self._pending = self._pending, None
+        if job is None:
+            return
+        if self._thread is None:
+            job()
+        elif error := self._errors.get():
+            raise error
+
+    def close(self) -> None:
+        """The thread ends after the job that it has, if any."""
+        self._jobs.put(None)
+
+    def _serve(self) -> None:
+        with on_one_core():
+            while (job := self._jobs.get()) is not None:
+                try:
+                    job()
+                except BaseException as error:
+                    self._errors.put(error)
+                else:
+                    self._errors.put(None)
