@@ -35,11 +35,11 @@ def hasty(monkeypatch):
     """Even the smallest problem gets the presolve, both lanes, and soon the finisher."""
     oracles.cut_slices_short(monkeypatch, 300)
     for module in (min_cost, max_flow):
-        monkeypatch.setattr(module, "_TINY", 0)
-    for name in ("_HEAD_START", "_LEAST_HEAD_START", "_LEAST_FOR_FINISHER", "_SMALL"):
+        monkeypatch.setattr(module, "TINY", 0)
+    for name in ("_HEAD_START", "_LEAST_HEAD_START", "_LEAST_LAST_CALL", "_SMALL"):
         monkeypatch.setattr(race, name, 0)
     monkeypatch.setattr(min_cost, "_SECOND_DOUBT", 0.5)
-    monkeypatch.setattr(race, "_LATEST_FINISH", 1)
+    monkeypatch.setattr(race, "_LAST_CALL", 1)
     monkeypatch.setattr(race, "_STEP", 0.2)
 
 

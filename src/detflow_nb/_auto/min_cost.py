@@ -1,7 +1,4 @@
-"""The race for a minimum-cost flow: who enters, and what each is expected to need.
-
-A forecast only sets the order in which methods get their turn. A wrong one costs a few sorts.
-"""
+"""The race for a minimum-cost flow: who enters, and who is the favourite. A wrong favourite costs a few sorts."""
 
 from collections.abc import Callable
 from functools import partial
@@ -10,9 +7,9 @@ import numpy as np
 
 from detflow_nb._auto.feasibility import any_flow, free_potential, refute_by_a_flow, refute_by_one_node
 from detflow_nb._auto.leaves import without_leaves
-from detflow_nb._auto.race import Entrant, Finisher, Race
+from detflow_nb._auto.race import TINY, Entrant, Race, walkover
 from detflow_nb._classic.cost_scaling.driver import cost_scaling
-from detflow_nb._classic.meter import Meter, Run, run_alone
+from detflow_nb._classic.meter import Meter, Run
 from detflow_nb._classic.primal_dual.driver import primal_dual
 from detflow_nb._classic.pseudoflow.driver import pseudoflow
 from detflow_nb._classic.push_relabel.driver import push_relabel
@@ -23,10 +20,9 @@ from detflow_nb._model.arrays import highest, lowest
 from detflow_nb._model.options import Hint, Settings
 from detflow_nb._runtime.monitor import Monitor
 
+Start = Callable[[Meter], Run[Solution | None]]
 Finish = Callable[[Network, Settings, Monitor], Solution]
 
-# Below so many arcs and nodes, even the worst case is not worth a race.
-_TINY = 1500
 # Leaves are looked for in graphs with fewer arcs a node. A tree with arcs both ways has two.
 _LEAFY = 3.5
 _PEELING_WORK = 20
@@ -34,11 +30,12 @@ _PEELING_WORK = 20
 _SPARSE = 12
 _FEW_UNITS = 2
 _FEW_TERMINALS = 0.3  # Times √n.
-# Forecasts, in sorts.
-_FAVOURITE, _OUTSIDER, _INTERIOR = 1, 16, 45
-_SCALING_A_BIT = 0.5
-_SCALING_LEAST = 6
-_SIMPLEX_DENSE = 3
+# The simplex makes a few pivots a node, each of which prices √m arcs. Cost scaling overtakes it at this n m, for costs of
+# up to so many bits.
+_SCALING_SIZE = 2**34
+_SCALING_BITS = 20
+# Shares of the lanes. The primal-dual method wins soon or not at all.
+_FAVOURITE, _RIVAL, _OUTSIDER = 1.25, 1, 0.1
 # When feasibility comes into doubt, in sorts.
 _FIRST_DOUBT, _SECOND_DOUBT = 0.5, 6
 
@@ -48,7 +45,7 @@ def race_min_cost(network: Network, monitor: Monitor, settings: Settings, finish
     hint = settings.hint
     if hint is not None and (len(hint.is_full), len(hint.potential)) != (arc_count, node_count):
         hint = None  # A later phase of scaling.
-    if arc_count + node_count < _TINY or arc_count >= _LEAFY * node_count:
+    if arc_count + node_count < TINY or arc_count >= _LEAFY * node_count:
         return _race(network, hint, network, settings, finish, monitor)
     monitor.note_attempt("presolve", _PEELING_WORK * (arc_count + node_count))
     return without_leaves(
@@ -61,49 +58,50 @@ def _race(
 ) -> Solution:
     """`network` is what the presolve has left of `whole`."""
     size = len(network.tail) + len(network.supply)
-    if size < _TINY or len(network.tail) == 0:
-        monitor.method, meter = "simplex", Meter(size)
-        solution = run_alone(network_simplex(network, meter, hint), meter, monitor)
-        monitor.note_attempt(monitor.method, meter.work)
-        return solution
-    entrants: list[Entrant[Solution]] = []
+    if size < TINY or len(network.tail) == 0:
+        meter = Meter(size)
+        return walkover("simplex", network_simplex(network, meter, hint), meter, monitor)
 
-    def enter(name: str, start: Callable[[Meter], Run[Solution | None]], sorts: float, opening: float = 0) -> None:
-        meter = Meter(size, sorts)
-        entrants.append(Entrant(name, start(meter), meter, opening))
+    def enter(name: str, start: Start, share: float, opening: float = 0) -> Entrant[Solution]:
+        meter = Meter(size)
+        return Entrant(name, start(meter), meter, share, opening)
 
+    (name, favourite), *rivals = _methods(network, hint).items()
+    entrants = [enter(name, favourite, _FAVOURITE)]
+    entrants += [enter(name, start, _OUTSIDER if name == "primal_dual" else _RIVAL) for name, start in rivals]
+    if settings.refute is not None and name != "pseudoflow":
+        entrants.insert(
+            0, enter("feasibility", partial(refute_by_one_node, whole, settings.refute), _RIVAL, _FIRST_DOUBT)
+        )
+        entrants.append(enter("feasibility", partial(refute_by_a_flow, whole, settings.refute), _RIVAL, _SECOND_DOUBT))
+    return Race(entrants, partial(finish, network, settings, monitor), size, monitor).run()
+
+
+def _methods(network: Network, hint: Hint | None) -> dict[str, Start]:
+    """The methods that can take the network's numbers, the likeliest winner first."""
     if (potential := free_potential(network)) is not None:
-        for method, sorts in (pseudoflow, 2), (push_relabel, 3):
-            enter(method.__name__, partial(any_flow, network, potential, method), sorts)
-    else:
-        simplex_sorts = _FAVOURITE / 2 if hint is not None else _simplex_forecast(network)
-        enter("simplex", partial(network_simplex, network, hint=hint), simplex_sorts)
-        has_negative_costs = lowest(network.cost) < 0
-        can_fill_all = bit_length(network.capacity) + len(network.tail).bit_length() <= 61
-        if can_fill_all or not has_negative_costs:
-            is_favourite = _has_few_paths(network, has_negative_costs)
-            enter("primal_dual", partial(primal_dual, network), _FAVOURITE if is_favourite else _OUTSIDER)
-        if can_fill_all:
-            scaling_sorts = max(_SCALING_LEAST, _SCALING_A_BIT * bit_length(network.cost))
-            enter("push_relabel", partial(cost_scaling, network), scaling_sorts)
-        if settings.refute is not None:
-            enter("feasibility", partial(refute_by_one_node, whole, settings.refute), 0, _FIRST_DOUBT)
-            enter("feasibility", partial(refute_by_a_flow, whole, settings.refute), _FAVOURITE, _SECOND_DOUBT)
-    finisher = Finisher("ipm", partial(finish, network, settings, monitor), Meter(size, _INTERIOR))
-    return Race(entrants, finisher, size, monitor).run()
-
-
-def _simplex_forecast(network: Network) -> float:
-    """A few pivots a node, each of which prices √m arcs: so the sorts grow with the size, unless nodes are few."""
+        return {method.__name__: partial(any_flow, network, potential, method) for method in (pseudoflow, push_relabel)}
     arc_count, node_count = len(network.tail), len(network.supply)
-    return _SIMPLEX_DENSE if is_dense(network) else max(2, (arc_count * node_count) ** (1 / 4) / 40)
+    has_negative_costs = lowest(network.cost) < 0
+    can_fill_all = bit_length(network.capacity) + arc_count.bit_length() <= 61
+    methods: dict[str, Start] = {"simplex": partial(network_simplex, network, hint=hint)}
+    if can_fill_all:
+        methods["push_relabel"] = partial(cost_scaling, network)
+        is_large = arc_count * node_count >= _SCALING_SIZE and not is_dense(network)
+        if hint is None and is_large and bit_length(network.cost) <= _SCALING_BITS:
+            methods = {"push_relabel": methods["push_relabel"]} | methods
+    if can_fill_all or not has_negative_costs:
+        methods["primal_dual"] = partial(primal_dual, network)
+        if hint is None and _has_few_paths(network, has_negative_costs):
+            methods = {"primal_dual": methods["primal_dual"]} | methods
+    return methods
 
 
 def _has_few_paths(network: Network, has_negative_costs: bool) -> bool:
     _, _, cost, capacity, supply = network
     if len(cost) > _SPARSE * len(supply):
         return False
-    terminals, units = np.count_nonzero(supply), np.abs(supply).sum(dtype=np.float64)
+    terminals, units = np.count_nonzero(supply), int(np.abs(supply).sum())
     if has_negative_costs:
         filled = capacity[cost < 0]
         terminals, units = terminals + len(filled), units + len(filled) * highest(filled)

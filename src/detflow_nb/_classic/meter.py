@@ -15,26 +15,28 @@ Run = Generator[None, None, Answer]
 #: The work of sorting, for each item. Budgets are given in sorts of the arcs and nodes.
 SORT = 80
 # A slice is long enough to hide Python's share, and short enough for Ctrl-C even if it always misses the cache.
-_LEAST_SLICE = 2**19
+_LEAST_SLICE = 2**21
 _MOST_SLICE = 2**24
+# The sorts that progress reports take to be left, if there is no forecast.
+_TYPICAL = 2
 
 
 class Meter:
     """What one run has done, and what it expects."""
 
-    def __init__(self, size: int, expected_sorts: float = 1.0) -> None:
+    def __init__(self, size: int) -> None:
         self.sort = SORT * size
         self.work = 0
         self.steps = 0  # Pivots, paths or slices, for the progress report.
-        self.forecast = int(expected_sorts * self.sort)  # Of all the work. A method that learns better rewrites it.
+        self.forecast = 0  # Of all the work, if the method can tell. It need only be right within a small factor.
 
     def slice(self) -> int:
         """The work to do before yielding."""
-        return min(max(_LEAST_SLICE, self.sort // 4, self.work // 8), _MOST_SLICE)
+        return min(max(_LEAST_SLICE, self.sort // 4, self.work // 32), _MOST_SLICE)
 
     def in_slices(self, count: int, work_each: int, loop: Callable[[int, int], Answer]) -> Run[list[Answer]]:
         """Call loop(first, last) on ranges that cover `count` items."""
-        step, results = _MOST_SLICE // work_each + 1, []
+        step, results = self.slice() // work_each + 1, []
         for first in range(0, count, step):
             if first:
                 yield
@@ -43,12 +45,8 @@ class Meter:
             self.work += work_each * (last - first)
         return results
 
-    def ahead(self) -> int:
-        """The work that seems to be left. A run that outlasts its forecast is likely to outlast it as much again."""
-        return max(abs(self.forecast - self.work), self.work // 2)
-
     def fraction(self) -> float:
-        return self.work / (self.work + max(self.forecast - self.work, self.sort) + 1)
+        return self.work / (max(self.forecast, self.work + _TYPICAL * self.sort) + 1)
 
 
 def run_alone(run: Run[Answer], meter: Meter, monitor: Monitor) -> Answer:

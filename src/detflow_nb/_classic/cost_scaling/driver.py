@@ -7,7 +7,7 @@ much of the supply can be met. The last few are usually spared by cancelling the
 
 import numpy as np
 
-from detflow_nb._classic.cost_scaling.graph import FAR, Potential, Workspace
+from detflow_nb._classic.cost_scaling.graph import FAR, VISIT, Potential, Workspace
 from detflow_nb._classic.cost_scaling.price_update import LOWEST
 from detflow_nb._classic.cost_scaling.push import refine
 from detflow_nb._classic.cost_scaling.settling import settle
@@ -84,7 +84,7 @@ def _finish_early(space: Workspace, potential: Potential, violation: int, work: 
     reach = _SETTLING_REACH * ((violation >> potential.bits) + 1)
     while True:
         graph = yield from space.residual(whole, min(reach, FAR), saturate=False)
-        allowed = work + 2 * (len(graph.darts) + len(graph.price))
+        allowed = work + 2 * (len(graph.darts) + VISIT * len(graph.price))
         # A step lowers the least price by at most `reach`, and a slice can overrun by one pass over the graph.
         if 2 * allowed * reach >= FAR or not (yield from settle(graph, allowed, space.meter)):
             return None

@@ -17,8 +17,9 @@ from detflow_nb._model.arrays import Array, Ints
 # Indices are unsigned, which spares Numba's test for a negative index. `mate` is the dart that leads back.
 DART = np.dtype([("head", np.uint32), ("mate", np.uint32), ("cost", np.int64), ("room", np.int64)])
 FAR = 2**60  # Reduced costs are cut off here, beyond the reach of any phase.
-DART_WORK = 5  # Of scanning a dart.
-_ARC_WORK = 5  # Of an arc in a pass.
+DART_WORK = 3  # Of scanning a dart.
+VISIT = 12  # Coming to a node takes as long as scanning so many darts.
+_ARC_WORK = 4  # Of an arc in a pass.
 _LEFT_OUT = 2**32 - 1  # In place of an arc's forward dart.
 
 
@@ -65,7 +66,7 @@ class Workspace:
             start, self._darts[: start[-1]], np.zeros(node_count, np.int64), np.zeros(node_count, np.int64)
         )
         yield from self._pass(_place_arcs, self.network, potential, self.flow, saturate, self._forward, graph)
-        self.meter.work += _ARC_WORK * len(graph.darts)
+        self.meter.work += _ARC_WORK * (len(graph.darts) + node_count)
         return graph
 
     def violation(self, potential: Potential) -> Run[int]:

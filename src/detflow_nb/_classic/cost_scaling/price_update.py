@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from detflow_nb._classic.cost_scaling.graph import DART_WORK, Residual
+from detflow_nb._classic.cost_scaling.graph import DART_WORK, VISIT, Residual
 from detflow_nb._classic.meter import Meter, Run
 from detflow_nb._jit import inner
 from detflow_nb._model.arrays import Array
@@ -46,7 +46,7 @@ def update_prices(
         level, waiting, listed, scanned = _search(graph, buckets, shift, level, waiting, listed, allowed)
         meter.work += _SEARCH_WORK * scanned
         yield
-    meter.work += DART_WORK * len(graph.price)
+    meter.work += _SEARCH_WORK * len(graph.price)
     steps = min(level, most_steps)
     _lower(graph, buckets, shift, steps, waiting > 0)
     return steps, buckets.found[waiting:excess_count]
@@ -95,7 +95,7 @@ def _search(
         listed -= 1
         buckets.found[waiting - 1] = node
         waiting -= excess[node] > 0
-        work += int(np.int64(start[node + 1]) - start[node])
+        work += VISIT + int(np.int64(start[node + 1]) - start[node])
         for slot in range(start[node], start[node + 1]):
             dart = darts[slot]
             other = dart.head

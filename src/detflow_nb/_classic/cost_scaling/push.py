@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from detflow_nb._classic.cost_scaling.graph import DART_WORK, FAR, Residual
+from detflow_nb._classic.cost_scaling.graph import DART_WORK, FAR, VISIT, Residual
 from detflow_nb._classic.cost_scaling.price_update import LOWEST, STRANDED, new_buckets, update_prices
 from detflow_nb._classic.meter import Meter, Run
 from detflow_nb._jit import inner
@@ -17,6 +17,7 @@ from detflow_nb._model.arrays import Array, Mask
 _DRIFT = 8  # No excess needs a price below about -n 2^gain ε. Updates stop at this many times that, against overflow.
 _PATH_DARTS = 4  # Longer paths save pushes but are more often abandoned.
 _PATH_TRIES = 24  # Then a short path will do, or an excess shut in a small pocket would hold up all the others.
+_VISITS_AN_UPDATE = 2  # A scan stops at the first admissible dart, so there are more visits than whole scans.
 _WORK_AN_UPDATE = 3  # Darts scanned between global updates, for each node and dart. Updates then take about a third.
 
 
@@ -48,7 +49,7 @@ def refine(graph: Residual, shift: int, gain: int, meter: Meter) -> Run[int]:
         front, back, most_steps = 0, len(sources), most_steps - steps
         ring[:back], current[:] = sources, graph.start[:-1]  # Excess from afar gathers nearer excess on its way.
         active.is_listed[:] = graph.excess > 0
-        next_update = work + _WORK_AN_UPDATE * (node_count + len(graph.darts)) + 1
+        next_update = work + _WORK_AN_UPDATE * (_VISITS_AN_UPDATE * VISIT * node_count + len(graph.darts)) + 1
         while work < next_update:
             allowed = min(next_update - work, meter.slice() // DART_WORK + 1)
             front, back, done = _discharge(graph, active, 1 << shift, front, back, allowed)
@@ -72,7 +73,7 @@ def _discharge(
         length = advances = 0
         while length < _PATH_DARTS and advances < _PATH_TRIES and excess[tip] >= 0 and price[tip] > LOWEST:
             slot, best = _scan(darts, price, current[tip], start[tip + 1], price[tip])
-            work += 1 + int(np.int64(slot) - current[tip])
+            work += VISIT + int(np.int64(slot) - current[tip])
             if best > price[tip]:
                 current[tip] = slot
                 length, advances = length + 1, advances + 1

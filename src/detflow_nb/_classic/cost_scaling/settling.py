@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from detflow_nb._classic.cost_scaling.graph import DART_WORK, Residual
+from detflow_nb._classic.cost_scaling.graph import DART_WORK, VISIT, Residual
 from detflow_nb._classic.meter import Meter, Run
 from detflow_nb._jit import inner
 from detflow_nb._model.arrays import Array, Mask
@@ -78,7 +78,7 @@ def _scan(graph: Residual, forest: Forest, agenda: Agenda, front: int, back: int
         if forest.depth[node] == _LOOSE:
             continue
         is_stale[node] = False
-        work += 1 + int(np.int64(start[node + 1]) - start[node])
+        work += VISIT + int(np.int64(start[node + 1]) - start[node])
         for slot in range(start[node], start[node + 1]):
             dart = darts[slot]
             other = dart.head

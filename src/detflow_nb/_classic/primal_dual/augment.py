@@ -32,11 +32,13 @@ CURSOR, WAITING, PATHS, SENT, LONG_WORK, RISE_LEFT = range(6)
 # The label of a node that can reach no deficit. No search enters it again.
 _STRANDED = -FAR
 # The sides take turns of this much work.
-_TURN = 1000
+_TURN = 3000
 # The forward side leads by this much for each deficit, since the backward side gains nothing until it has scanned all.
-_LEAD = 4 * NODE_WORK
+_LEAD = 2 * NODE_WORK
+_NEIGHBOURS = 32
+_GOLDEN = 0.618
 _PATH_WORK = 100
-_STEP_WORK = 15
+_STEP_WORK = 30
 
 
 class Agenda(NamedTuple):
@@ -44,6 +46,42 @@ class Agenda(NamedTuple):
     place: Links  # Of each deficit among the backward side's seeds.
     path: Links  # Scratch.
     tally: Ints
+
+
+@inner
+def begin(flow: Flow, forward: Side, backward: Side, agenda: Agenda) -> int:
+    """List the excesses, and make the deficits the backward side's seeds. Returns the total excess."""
+    excesses, count, seeds, total = agenda.path, 0, 0, 0
+    for node, excess in enumerate(flow.excess):
+        forward.label[node] = FAR
+        backward.label[node] = 0 if excess < 0 else FAR
+        if excess < 0:
+            backward.entry[node] = SEED
+            backward.order[seeds] = node
+            agenda.place[node] = seeds
+            seeds += 1
+        elif excess > 0:
+            excesses[count] = node
+            count += 1
+            total += excess
+    backward.state[SEEDS] = backward.state[BACK] = seeds
+    agenda.tally[WAITING] = count
+    _scatter(excesses[:count], agenda.ring)
+    return total
+
+
+@inlined
+def _scatter(nodes: Links, ring: Links) -> None:
+    """Runs of neighbours, for the cache, in an order that looks random. A sweep would heap imbalance up before it."""
+    run_count, place = 1, 0
+    while run_count * _NEIGHBOURS < len(nodes):
+        run_count *= 2
+    stride = int(_GOLDEN * run_count) | 1
+    for turn in range(run_count):
+        first = turn * stride % run_count * _NEIGHBOURS
+        for node in nodes[first : first + _NEIGHBOURS]:
+            ring[place] = node
+            place += 1
 
 
 @inner

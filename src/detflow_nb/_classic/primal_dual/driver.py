@@ -7,21 +7,20 @@ nodes have a supply, it is often done before another method has read all the arc
 import numpy as np
 
 from detflow_nb._classic.meter import Meter, Run
-from detflow_nb._classic.primal_dual.augment import LONG_WORK, PATHS, RISE_LEFT, SENT, WAITING, Agenda, send_some
+from detflow_nb._classic.primal_dual.augment import LONG_WORK, PATHS, RISE_LEFT, SENT, WAITING, Agenda, begin, send_some
 from detflow_nb._classic.primal_dual.queue import FAR, PADDING
-from detflow_nb._classic.primal_dual.search import BACK, END, SEED, SEEDS, Flow, Side, Star, list_carrier
+from detflow_nb._classic.primal_dual.search import Flow, Side, Star, list_carrier
 from detflow_nb._graph.network import Network, Solution
 from detflow_nb._jit import inner
-from detflow_nb._model.arrays import Ints, Links, largest_magnitude
+from detflow_nb._model.arrays import Ints, Links, highest, largest_magnitude, lowest
 
 _SETUP_WORK = 4
 _GROUPING_WORK = 15
 _LOWERING_PASSES = 4
-_NEIGHBOURS = 32
 # The forecast goes by the recent work for a unit of flow, and later units take longer.
+_FIRST_SLICE = 2**19
 _FADING = 0.6
 _LENGTHENING = 1.5
-_GOLDEN = np.uint32(2654435769)
 _NO_STAR = Star._make(np.empty(0, kind) for kind in (np.uint32, np.uint32, np.uint32, np.int64))
 
 
@@ -30,12 +29,12 @@ def primal_dual(network: Network, meter: Meter) -> Run[Solution]:
     if np.count_nonzero(supply < 0) > 2 * np.count_nonzero(supply > 0):
         # Searches from many small terminals stay small, so the network is turned round.
         amount, potential = yield from primal_dual(Network(head, tail, cost, capacity, -supply), meter)
-        return Solution(amount, potential.min(initial=0) - potential)
+        return Solution(amount, lowest(potential) - potential)
     flow = yield from _send_all(network, meter)
-    if flow.excess.max(initial=0) > 0:
+    if highest(flow.excess) > 0:
         # Potentials are not kept up around stranded nodes. With the balances that can be met, there are none.
         flow = yield from _send_all(network._replace(supply=supply - flow.excess), meter)
-    return Solution(flow.amount, flow.potential - flow.potential.max(initial=0))
+    return Solution(flow.amount, flow.potential - highest(flow.potential))
 
 
 def _send_all(network: Network, meter: Meter) -> Run[Flow]:
@@ -43,18 +42,21 @@ def _send_all(network: Network, meter: Meter) -> Run[Flow]:
     tail, head = network.tail.view(np.uint32), network.head.view(np.uint32)
     forward, backward = _new_side(1, tail, node_count), _new_side(-1, head, node_count)
     flow = _optimal_pseudoflow(network, forward, backward)
-    agenda = _new_agenda(flow, backward)
-    tally = agenda.tally
+    tally = np.zeros(6, np.int64)
+    agenda = Agenda(
+        np.empty(node_count, np.uint32), np.empty(node_count, np.uint32), np.empty(node_count, np.uint32), tally
+    )
+    left = begin(flow, forward, backward, agenda)
     tally[RISE_LEFT] = node_count * largest_magnitude(flow.cost) + 1
     meter.work += _SETUP_WORK * (arc_count + node_count)
     out, into = _star(tail, head, flow.cost, node_count, meter), _NO_STAR
-    earlier_steps, left = meter.steps, int(flow.excess[agenda.ring].sum())
+    earlier_steps = meter.steps
     recent_work = recent_sent = 0.0
     while tally[WAITING]:
         if into is _NO_STAR and tally[LONG_WORK] > _GROUPING_WORK * arc_count // 2:
             into = _star(head, tail, flow.cost, node_count, meter)
         tally[SENT] = 0
-        work = send_some(flow, out, into, forward, backward, agenda, meter.slice())
+        work = send_some(flow, out, into, forward, backward, agenda, min(meter.slice(), max(meter.work, _FIRST_SLICE)))
         meter.work += work
         meter.steps = earlier_steps + tally.item(PATHS)
         left -= tally.item(SENT)
@@ -71,9 +73,10 @@ def _new_side(sign: int, origin: Links, node_count: int) -> Side:
     return Side(
         sign,
         origin,
-        first_carrier=np.full(node_count, END, np.uint32),
-        next_carrier=np.zeros(len(origin), np.uint32),
-        label=np.full(node_count, FAR),
+        first_carrier=np.zeros(node_count, np.uint32),
+        next_carrier=np.empty(len(origin), np.uint32),
+        is_listed=np.zeros(len(origin), np.bool_),
+        label=np.empty(node_count, np.int64),
         entry=np.empty(node_count, np.uint32),
         order=np.empty(node_count, np.uint32),
         keys=np.empty(len(origin) + PADDING, np.int64),
@@ -87,7 +90,7 @@ def _optimal_pseudoflow(network: Network, forward: Side, backward: Side) -> Flow
     _, _, cost, capacity, supply = network
     amount, potential = np.zeros(len(cost), np.int64), np.zeros(len(supply), np.int64)
     flow = Flow(cost, capacity, amount, supply.copy(), potential, np.zeros(2, np.int64))
-    negative = np.flatnonzero(cost < 0)
+    negative = (cost < 0).nonzero()[0]
     if len(negative) > len(supply):
         if not all(_lower_potentials(flow, forward.origin, backward.origin) for _ in range(_LOWERING_PASSES)):
             return flow
@@ -121,44 +124,28 @@ def _fill(flow: Flow, forward: Side, backward: Side, arcs: Ints) -> None:
         list_carrier(backward, np.uint32(arc), u)
 
 
-def _new_agenda(flow: Flow, backward: Side) -> Agenda:
-    """List the excesses, and make the deficits the backward side's seeds."""
-    place, path = np.empty((2, len(flow.excess)), np.uint32)
-    deficits = np.flatnonzero(flow.excess < 0)
-    backward.order[: len(deficits)] = deficits
-    backward.label[deficits] = 0
-    backward.entry[deficits] = SEED
-    backward.state[SEEDS] = backward.state[BACK] = len(deficits)
-    place[deficits] = np.arange(len(deficits))
-    agenda = Agenda(_scattered(np.flatnonzero(flow.excess > 0)), place, path, np.zeros(6, np.int64))
-    agenda.tally[WAITING] = len(agenda.ring)
-    return agenda
-
-
-def _scattered(nodes: Ints) -> Links:
-    """Runs of neighbours, for the cache, in an order that looks random. A sweep would heap imbalance up before it."""
-    run = np.arange(len(nodes), dtype=np.uint32) // _NEIGHBOURS
-    return nodes[np.argsort(run * _GOLDEN, kind="stable")].astype(np.uint32)
-
-
 def _star(origin: Links, end: Links, cost: Ints, node_count: int, meter: Meter) -> Star:
-    start = np.zeros(node_count + 2, np.uint32)
-    if _count(origin, start[2:]):
-        return Star(np.cumsum(start, out=start)[1:], np.arange(len(origin), dtype=np.uint32), end, cost)
-    star = Star(np.cumsum(start, out=start), np.empty_like(end), np.empty_like(end), np.empty_like(cost))
+    start, arc = np.zeros(node_count + 2, np.uint32), np.empty(len(origin), np.uint32)
+    if _count(origin, start, arc):
+        return Star(start[1:], arc, end, cost)
+    star = Star(start, arc, np.empty_like(end), np.empty_like(cost))
     _group(origin, end, cost, star)
     meter.work += _GROUPING_WORK * len(origin)
     return star
 
 
 @inner
-def _count(origin: Links, degree: Links) -> bool:
-    """Count each node's arcs. Returns whether they are in order already."""
+def _count(origin: Links, start: Links, arc: Links) -> bool:
+    """Put the first slot of node v in start[v + 1], and number the slots. Returns whether the arcs are in order."""
     is_sorted, last = True, np.uint32(0)
-    for node in origin:
-        degree[node] += 1
+    for slot in range(len(origin)):
+        node = origin[slot]
+        start[node + 2] += 1
+        arc[slot] = slot
         is_sorted &= node >= last
         last = node
+    for index in range(1, len(start)):
+        start[index] += start[index - 1]
     return is_sorted
 
 

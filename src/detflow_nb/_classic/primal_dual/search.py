@@ -14,7 +14,7 @@ import numpy as np
 
 from detflow_nb._classic.primal_dual.queue import FAR, pop, push
 from detflow_nb._jit import inlined, inner
-from detflow_nb._model.arrays import Ints, Links
+from detflow_nb._model.arrays import Ints, Links, Mask
 
 # Entries of a side's state. order[:SEEDS] are where it starts, order[:FRONT] are scanned, and order[FRONT:BACK] wait at
 # the level. QUEUED is the heap's size, and WORK is that of this search.
@@ -23,13 +23,13 @@ SEEDS, FRONT, BACK, QUEUED, LEVEL, WORK = range(6)
 BOUND, MEETING = range(2)
 #: In place of the dart that entered a seed.
 SEED = 2**32 - 1
-# Lists hold an arc as its number plus _FIRST, so that memory that was never written says "in no list".
-UNLISTED, END, _FIRST = range(3)
+# A list holds each arc as its number plus 1, so that it starts empty in fresh memory.
+_END = 0
 
 _ARC_WORK = 3
 _CARRIER_WORK = 8
-NODE_WORK = 30
-_HEAP_WORK = 35
+NODE_WORK = 70
+_HEAP_WORK = 50
 
 
 class Flow(NamedTuple):
@@ -55,6 +55,7 @@ class Side(NamedTuple):
     origin: Links  # By arc: its tail forwards, and its head backwards.
     first_carrier: Links  # By node.
     next_carrier: Links  # By arc.
+    is_listed: Mask
     label: Ints  # The distance, or FAR.
     entry: Links  # The dart by which the label was set, in the direction of the flow.
     order: Links
@@ -108,12 +109,12 @@ def _scan_carriers(flow: Flow, side: Side, rival_label: Ints, rival_level: int, 
     """Arcs that have lost their flow leave the list here."""
     base = side.state[LEVEL] + side.sign * flow.potential[node]
     link, kept = side.first_carrier[node], -1
-    while link != END:
-        arc = np.uint32(link - _FIRST)
+    while link != _END:
+        arc = np.uint32(link - 1)
         link = side.next_carrier[arc]
         side.state[WORK] += _CARRIER_WORK
         if flow.amount[arc] == 0:
-            side.next_carrier[arc] = UNLISTED
+            side.is_listed[arc] = False
             if kept < 0:
                 side.first_carrier[node] = link
             else:
@@ -151,9 +152,10 @@ def _append(order: Links, state: Ints, node: np.uint32) -> None:
 
 @inlined
 def list_carrier(side: Side, arc: np.uint32, node: np.uint32) -> None:
-    if side.next_carrier[arc] == UNLISTED:
+    if not side.is_listed[arc]:
+        side.is_listed[arc] = True
         side.next_carrier[arc] = side.first_carrier[node]
-        side.first_carrier[node] = arc + _FIRST
+        side.first_carrier[node] = arc + 1
 
 
 @inlined
