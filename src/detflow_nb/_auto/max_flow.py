@@ -20,7 +20,7 @@ def race_max_flow(problem: MaxFlowInstance, finish: Callable[[], FlowAndCut], mo
     # Every push of a unit fills its dart, so pseudoflow's trees would only fall apart again.
     favourite, other = (push_relabel, pseudoflow) if highest(problem.capacity) == 1 else (pseudoflow, push_relabel)
     entrants = [
-        Entrant(favourite.__name__, favourite(problem, first), first, share=1.5),
-        Entrant(other.__name__, other(problem, second), second, share=1),
+        Entrant(favourite.__name__, favourite(problem, first), first),
+        Entrant(other.__name__, other(problem, second), second),
     ]
     return Race(entrants, finish, size, monitor).run()

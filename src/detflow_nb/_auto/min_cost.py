@@ -30,12 +30,12 @@ _PEELING_WORK = 20
 _SPARSE = 12
 _FEW_UNITS = 2
 _FEW_TERMINALS = 0.3  # Times √n.
-# The simplex makes a few pivots a node, each of which prices √m arcs. Cost scaling overtakes it at this n m, for costs of
-# up to so many bits.
+# The simplex makes a few pivots a node, each of which prices √m arcs. Cost scaling overtakes it at this n m, for costs
+# of up to so many bits.
 _SCALING_SIZE = 2**34
 _SCALING_BITS = 20
-# Shares of the lanes. The primal-dual method wins soon or not at all.
-_FAVOURITE, _RIVAL, _OUTSIDER = 1.25, 1, 0.1
+# The primal-dual method wins soon or not at all, so it has only this share of the second lane.
+_OUTSIDER = 0.1
 # When feasibility comes into doubt, in sorts.
 _FIRST_DOUBT, _SECOND_DOUBT = 0.5, 6
 
@@ -62,18 +62,16 @@ def _race(
         meter = Meter(size)
         return walkover("simplex", network_simplex(network, meter, hint), meter, monitor)
 
-    def enter(name: str, start: Start, share: float, opening: float = 0) -> Entrant[Solution]:
+    def enter(name: str, start: Start, opening: float = 0) -> Entrant[Solution]:
         meter = Meter(size)
-        return Entrant(name, start(meter), meter, share, opening)
+        return Entrant(name, start(meter), meter, _OUTSIDER if name == "primal_dual" else 1, opening)
 
-    (name, favourite), *rivals = _methods(network, hint).items()
-    entrants = [enter(name, favourite, _FAVOURITE)]
-    entrants += [enter(name, start, _OUTSIDER if name == "primal_dual" else _RIVAL) for name, start in rivals]
-    if settings.refute is not None and name != "pseudoflow":
-        entrants.insert(
-            0, enter("feasibility", partial(refute_by_one_node, whole, settings.refute), _RIVAL, _FIRST_DOUBT)
-        )
-        entrants.append(enter("feasibility", partial(refute_by_a_flow, whole, settings.refute), _RIVAL, _SECOND_DOUBT))
+    methods = _methods(network, hint)
+    entrants = [enter(name, start) for name, start in methods.items()]
+    if settings.refute is not None and "simplex" in methods:
+        # The first check is so brief that it may interrupt the favourite.
+        entrants.insert(0, enter("feasibility", partial(refute_by_one_node, whole, settings.refute), _FIRST_DOUBT))
+        entrants.append(enter("feasibility", partial(refute_by_a_flow, whole, settings.refute), _SECOND_DOUBT))
     return Race(entrants, partial(finish, network, settings, monitor), size, monitor).run()
 
 

@@ -1,9 +1,8 @@
 """Race methods on counted work, so that a wrong first guess costs a small factor.
 
-The race goes in rounds, and its *clock* is the work of one lane. The favourite has a head start. After that the two
-entrants that have had the least of their share run side by side. In the end the finisher takes the first lane, and the
-entrants keep pace with its steps in the second. So a solve takes a fixed number of sorts and at most twice the
-finisher's work, however the entrants fare.
+The race goes in rounds, and its *clock* is the work of the first lane, where the favourite runs. After a head start the
+other entrants share a second lane. At the last call the finisher takes the first lane, and all entrants keep pace with
+it in the second. So a solve takes a fixed number of sorts and twice the finisher's work, however the entrants fare.
 
 The rounds are the same whether the lanes have a core each or take turns, and so is the winner.
 """
@@ -20,41 +19,37 @@ from detflow_nb._runtime.sideline import Sideline
 
 #: Problems with fewer arcs and nodes get a walkover.
 TINY = 1500
-# In sorts: when the second lane opens, and when the finisher starts.
-_HEAD_START = 2.5
-_LAST_CALL = 25
-# In units of work: below the first a thread does not pay, and below the second nor does loading the finisher.
+# In sorts: the head start, the last call, and the forecast beyond which an entrant is no longer the favourite.
+_HEAD_START = 2
+_LAST_CALL = 12
+_HOPELESS = 30
+# In units of work: a thread does not pay for less than the first, and the finisher has a high fixed cost.
 _LEAST_HEAD_START = 2**24
-_LEAST_LAST_CALL = 2**27
+_CALLING_WORK = 2**27
 # A problem of fewer arcs and nodes stays with its favourite for so much work, to spare the compiling of another method.
 _SMALL = 2**12
 _SMALL_PATIENCE = 2**25
-# Work that is only forecast counts this much against an entrant.
-_FORECAST_WEIGHT = 1 / 8
-# The first lane's entrant is the more likely to win, and should seldom wait for the second.
-_SECOND_LANE = 0.8
-# A round is this much of the clock, so that rounds are few.
+# The second lane does this much of the first one's work, so that the first seldom waits.
+_PACE = 0.8
+# A round is this much of the clock.
 _ROUND = 1 / 5
-# The sorts in one step of the finisher.
-_STEP = 2
 
 
 class Entrant(Generic[Answer]):
-    """A run, and its `share` of the lanes from the time of its `opening`, in sorts. If it returns None, it has left."""
+    """A run, and its `share` of the second lane from its `opening` on, in sorts. If it returns None, it has left."""
 
-    def __init__(self, name: str, run: Run[Answer | None], meter: Meter, share: float, opening: float = 0) -> None:
+    def __init__(self, name: str, run: Run[Answer | None], meter: Meter, share: float = 1, opening: float = 0) -> None:
         self.name = name
         self.meter = meter
-        self.share = share
         self.opening = opening * meter.sort
         self.answer: Answer | None = None
         self.is_running = True
         self._run = run
+        self._share = share
 
     def debt(self) -> float:
-        """The entrant with the least runs next."""
-        meter = self.meter
-        return max(meter.work, _FORECAST_WEIGHT * meter.forecast) / self.share
+        """The entrant with the least is next in the second lane."""
+        return max(self.meter.work, self.meter.forecast / 2) / self._share
 
     def advance(self, until: float, check: Callable[[], None]) -> None:
         while self.is_running and self.meter.work < until:
@@ -71,85 +66,100 @@ class _Over(BaseException):
 
 
 class Race(Generic[Answer]):
-    """The first entrant is the favourite. `finish` is the finisher, which reports to the monitor at each step."""
+    """The entrants come likeliest first. `finish` is the finisher, which counts its work on the monitor."""
 
-    def __init__(
-        self, entrants: list[Entrant[Answer]], finish: Callable[[], Answer], size: int, monitor: Monitor
-    ) -> None:
+    def __init__(self, entrants: list[Entrant[Answer]], finish: Callable[[], Answer], size: int, monitor: Monitor):
         self._entrants = entrants
         self._finish = finish
         self._monitor = monitor
         self._sort = SORT * size
         self._patience = _SMALL_PATIENCE if size < _SMALL else 0
-        self._clock = self._finisher_work = 0
-        self._earlier_steps = monitor.other_steps
+        self._clock = 0
         self._sideline = Sideline()
+        self._unsettled: dict[Entrant[Answer], int] = {}  # Who is in the second lane, with its work before this round.
+        self._paced = 0  # The finisher's work that the second lane has been given.
         self._is_over = False
 
     def run(self) -> Answer:
         try:
-            self._head_start()
-            self._side_by_side(max(_LAST_CALL * self._sort, _LEAST_LAST_CALL))
-            if self._winner() is None and (answer := self._with_finisher()) is not None:
-                return self._conclude("ipm", answer)
-            self._side_by_side(math.inf)
-            winner = self._winner()
-            assert winner is not None and winner.answer is not None
-            return self._conclude(winner.name, winner.answer)
+            last_call = _LAST_CALL * self._sort + _CALLING_WORK
+            answer = self._rounds(last_call)
+            if answer is None and any(e.meter.work < e.meter.forecast <= 2 * last_call for e in self._ready()):
+                answer = self._rounds(2 * last_call)
+            if answer is None:
+                answer = self._with_finisher()
+            if answer is None:
+                answer = self._rounds(math.inf)
         finally:
             self._is_over = True
             self._sideline.close()
+        assert answer is not None
+        return answer
 
-    def _head_start(self) -> None:
-        """One lane. Another entrant takes it over only if the favourite forecasts far more than the head start."""
-        length = max(_HEAD_START * self._sort, _LEAST_HEAD_START, self._patience)
-        while self._clock < length and self._winner() is None:
-            ready = self._ready()
-            hopeful = (e for e in ready if _FORECAST_WEIGHT * e.meter.forecast <= _HEAD_START * self._sort)
-            self._lead(ready[0] if self._patience else next(hopeful, ready[0]), 1)
+    def _rounds(self, until: float) -> Answer | None:
+        head_start = max(_HEAD_START * self._sort, _LEAST_HEAD_START, self._patience)
+        while self._clock < until:
+            favourite, length = self._favourite(), 1.0
+            if self._clock >= head_start:
+                length = max(_ROUND * self._clock, length)
+                self._start_beside([e for e in self._ready() if e is not favourite], length)
+            self._lead(favourite, length)
+            winner = favourite if favourite.answer is not None else self._await_beside()
+            if winner is not None:
+                return self._result(winner)
+        return None
 
-    def _side_by_side(self, until: float) -> None:
-        while self._clock < until and self._winner() is None:
-            pair = sorted(self._ready(), key=Entrant.debt)[:2]
-            leader = max(pair, key=lambda entrant: entrant.share)
-            length = max(_ROUND * self._clock, 1)
-            for entrant in pair:
-                if entrant is not leader:
-                    self._start_beside(entrant, length * (_SECOND_LANE if entrant.share < leader.share else 1))
-            self._lead(leader, length)
-            self._sideline.wait()
+    def _favourite(self) -> Entrant[Answer]:
+        ready = self._ready()
+        for entrant in ready:
+            if entrant.meter.forecast <= _HOPELESS * self._sort or self._clock < self._patience:
+                return entrant
+        return ready[0]
 
     def _lead(self, entrant: Entrant[Answer], length: float) -> None:
         meter, monitor = entrant.meter, self._monitor
         monitor.method = entrant.name
-        before = meter.work
-        entrant.advance(before + length, lambda: monitor.report(meter.fraction()))
-        self._clock += meter.work - before
+        work, steps = meter.work, meter.steps
+        entrant.advance(work + length, lambda: monitor.report(meter.fraction()))
+        self._clock += meter.work - work
+        monitor.other_steps += meter.steps - steps
 
     def _with_finisher(self) -> Answer | None:
-        """The finisher's answer, or None if an entrant got there first or rounding error stopped it."""
+        """None if rounding error stops the finisher."""
         monitor = self._monitor
         monitor.method = "ipm"
+        self._paced = earlier_work = monitor.work
+        self._start_beside(self._ready(), self._sort)
         try:
             monitor.on_step = self._keep_pace
-            self._keep_pace()
             answer = self._finish()
+            self._conclude("ipm")
+            return answer
         except (_Over, ConvergenceError):
-            answer = None
+            return self._result(self._await_beside())
         finally:
             monitor.on_step = None
-        self._sideline.wait()
-        return answer
+            monitor.note_attempt("ipm", max(monitor.work - earlier_work, 1))
 
     def _keep_pace(self) -> None:
-        self._sideline.wait()
-        if self._winner() is not None:
-            raise _Over
-        self._finisher_work += int(_STEP * self._sort)
-        self._start_beside(min(self._ready(), key=Entrant.debt), _STEP * self._sort)
+        length = self._monitor.work - self._paced
+        if length >= self._sort:
+            if self._await_beside() is not None:
+                raise _Over
+            self._paced += length
+            self._start_beside(self._ready(), length)
 
-    def _start_beside(self, entrant: Entrant[Answer], length: float) -> None:
-        self._sideline.start(partial(entrant.advance, entrant.meter.work + length, self._check_beside))
+    def _start_beside(self, candidates: list[Entrant[Answer]], length: float) -> None:
+        if candidates:
+            entrant = min(candidates, key=Entrant.debt)
+            self._unsettled = {entrant: entrant.meter.work}
+            self._sideline.start(partial(entrant.advance, entrant.meter.work + _PACE * length, self._check_beside))
+
+    def _await_beside(self) -> Entrant[Answer] | None:
+        """End the second lane's round. Returns the entrant that has won, if any."""
+        self._sideline.wait()
+        self._unsettled = {}
+        return next((entrant for entrant in self._entrants if entrant.answer is not None), None)
 
     def _check_beside(self) -> None:
         if self._is_over:
@@ -159,20 +169,17 @@ class Race(Generic[Answer]):
     def _ready(self) -> list[Entrant[Answer]]:
         return [entrant for entrant in self._entrants if entrant.is_running and entrant.opening <= self._clock]
 
-    def _winner(self) -> Entrant[Answer] | None:
-        """Call this only while the second lane is idle."""
-        self._monitor.other_steps = self._earlier_steps + sum([entrant.meter.steps for entrant in self._entrants])
-        for entrant in self._entrants:
-            if entrant.answer is not None:
-                return entrant
-        return None
+    def _result(self, winner: Entrant[Answer] | None) -> Answer | None:
+        if winner is None:
+            return None
+        self._conclude(winner.name)
+        return winner.answer
 
-    def _conclude(self, name: str, answer: Answer) -> Answer:
-        self._monitor.method = name
+    def _conclude(self, winner: str) -> None:
+        """A round that the second lane has not ended is abandoned, and does not count."""
+        self._monitor.method = winner
         for entrant in self._entrants:
-            self._monitor.note_attempt(entrant.name, entrant.meter.work)
-        self._monitor.note_attempt("ipm", self._finisher_work)
-        return answer
+            self._monitor.note_attempt(entrant.name, self._unsettled.get(entrant, entrant.meter.work))
 
 
 def walkover(name: str, run: Run[Answer], meter: Meter, monitor: Monitor) -> Answer:

@@ -23,6 +23,7 @@ class Monitor:
         self.shifts: Counter[int] = Counter()
         self.rebuilds: Counter[int] = Counter()
         self.tracer: Tracer | None = None
+        self.work = 0  # Of the interior-point method, in the units of `_classic.meter`.
         self.on_step: Callable[[], None] | None = None  # Called at each report.
         self._tried: dict[str, int] = {}
         self._deadline = Deadline(time_limit)
