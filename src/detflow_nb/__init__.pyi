@@ -1,4 +1,5 @@
 from . import costs as costs
+from . import ortools as ortools
 from . import plot as plot
 from ._applications.entropic import entropic_transport as entropic_transport
 from ._applications.isotonic import isotonic_regression as isotonic_regression
@@ -39,11 +40,14 @@ from ._model.results import Trace as Trace
 from ._problems.assignment import assignment as assignment
 from ._problems.cheapest_max_flow import max_flow_min_cost as max_flow_min_cost
 from ._problems.transport import transport as transport
-from ._proofs.verify import verify as verify
+from ._reductions.verify import verify as verify
+from ._routes.decompose import decompose as decompose
 from ._spanner.public import DynamicSpanner as DynamicSpanner
 from ._spanner.public import SpannerChanges as SpannerChanges
 from ._spanner.public import construct_expander as construct_expander
 from ._spanner.public import expander_decomposition as expander_decomposition
+from ._tables.frames import TableResult as TableResult
+from ._tables.frames import solve_table as solve_table
 from ._trees.public import low_stretch_tree as low_stretch_tree
 from ._trees.public import low_stretch_trees as low_stretch_trees
 from ._trees.public import stretch as stretch

@@ -3,8 +3,8 @@
 Each function draws on `ax`, or on a new pyplot figure, and returns what it drew on.
 """
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
@@ -17,6 +17,7 @@ from detflow_nb._plot.layout import checked_places, layout
 from detflow_nb._plot.network import draw_scene
 from detflow_nb._plot.scene import Answer, scene_of
 from detflow_nb._plot.traces import draw_gap, draw_levels
+from detflow_nb._tables.frames import TableResult
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,13 +25,29 @@ if TYPE_CHECKING:
 __all__ = ["convergence", "flow", "levels"]
 
 
-def flow(problem: Problem, answer: Answer, positions: ArrayLike | None = None, *, ax: "Axes | None" = None) -> "Axes":
+def flow(
+    problem: Problem | TableResult,
+    answer: Answer | None = None,
+    positions: ArrayLike | Mapping[Any, ArrayLike] | None = None,
+    *,
+    ax: "Axes | None" = None,
+) -> "Axes":
     """The network, with wider arcs where more flows, and with the cut or cycle of the answer's proof.
 
     `answer` is a result, an `InfeasibleError`, an `UnboundedError` or a bare flow. `positions` has a row (x, y) for
     each node. Without it, nodes are placed by their distances in hops, with the senders on the left.
+    The result of `solve_table` needs no answer and shows its names, and `positions` may then map them to (x, y).
     """
-    scene = scene_of(problem, answer)
+    names = None
+    if isinstance(problem, TableResult):
+        names = problem.names
+        answer = problem.result if answer is None else answer
+        problem = problem.problem
+    if answer is None:
+        raise InputError("answer is missing: only the result of solve_table brings its own")
+    scene = scene_of(problem, answer)._replace(names=names)
+    if isinstance(positions, Mapping):
+        positions = _in_order(positions, names or range(len(scene.role)))
     if positions is None:
         place = layout(scene.tail, scene.head, scene.role)
     else:
@@ -54,6 +71,13 @@ def levels(result: Result | ConvexResult | Trace, *, ax: "Sequence[Axes] | None"
     axes = panels(ax, 3, (7.0, 6.5))
     draw_levels(axes, trace)
     return axes
+
+
+def _in_order(positions: Mapping[Any, Any], names: Sequence[Any]) -> list[Any]:
+    for name in names:
+        if name not in positions:
+            raise InputError(f"positions has no place for {name!r}")
+    return [positions[name] for name in names]
 
 
 def _trace_of(result: Result | ConvexResult | Trace) -> Trace:

@@ -10,12 +10,12 @@ import time
 from pathlib import Path
 
 import pytest
-from detflow_nb._runtime.progress_bar import progress_bar
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import detflow_nb as df
 from detflow_nb._cli import Exit, main
+from detflow_nb._runtime.progress_bar import progress_bar
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "deliveries.min"
 COMMAND = [sys.executable, "-m", "detflow_nb"]
@@ -79,6 +79,21 @@ def test_the_example(run):
 def test_json_names_nodes_as_the_file_does(run):
     answer = json.loads(run("solve p --json", p=MAX)[1])
     assert (answer["value"], answer["flow"], answer["source_side"]) == (3, [2, 2, 1], [1, 2])
+
+
+def test_a_large_maximum_is_checked_exactly(run):
+    problem = f"p max 2 1\nn 1 s\nn 2 t\na 1 2 {2**50}\n"
+    assert run("verify p s", p=problem, s=f"s {2**50 + 1}\nf 1 2 {2**50}\n")[0] == Exit.WRONG_SOLUTION
+
+
+def test_unequal_sides_are_named_and_can_be_matched_in_part(run):
+    code, _, err = run("solve p", p="p asn 3 2\nn 1\na 1 2 5\na 1 3 2\n")
+    assert code == Exit.INFEASIBLE and "sides differ in size, with 1 and 2 nodes; --partial" in err
+    code, out, err = run("solve p --partial")
+    assert code == Exit.OK and out.startswith("s 2\nf 1 2 0\nf 1 3 1\n") and "unmet demand: 1, at nodes 2" in err
+    for text in (out, run("solve p --partial --json")[1]):
+        assert run("verify p s --partial", s=text)[:2] == (Exit.OK, "verified: optimal, cost 2\n")
+        assert run("verify p s")[0] == Exit.WRONG_SOLUTION
 
 
 def test_standard_input_and_compressed_output(run, monkeypatch):

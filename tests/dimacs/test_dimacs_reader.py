@@ -15,7 +15,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import detflow_nb as df
-from detflow_nb._dimacs import records, sources
+from detflow_nb._dimacs import records
+from detflow_nb._files import sources
 
 INSTANCES = Path(__file__).parents[3] / "shared" / "instances"
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=400)
@@ -38,7 +39,7 @@ def read(text):
 
 
 def columns(problem):
-    return {name: np.asarray(values).tolist() for name, values in vars(problem).items()}
+    return {name: np.asarray(values).tolist() for name, values in vars(problem).items() if values is not None}
 
 
 def costs(*words):
@@ -160,7 +161,7 @@ def test_line_numbers_survive_chunk_boundaries(ending, chunk_size, monkeypatch):
 
 def test_an_endless_line_is_refused():
     with pytest.raises(df.InputError, match="line 1: the line is longer"):
-        read(bytes(records.MAX_LINE_SIZE + 1))
+        read(bytes(sources.MAX_LINE_SIZE + 1))
 
 
 def test_a_header_alone_allocates_nothing():

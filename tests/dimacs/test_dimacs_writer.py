@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import detflow_nb as df
-from detflow_nb._dimacs.targets import write_chunks
+from detflow_nb._files.targets import write_chunks
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=300)
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX files")

@@ -82,6 +82,41 @@ def padded(graph):
     return graph
 
 
+@pytest.mark.parametrize("kind", [nx.DiGraph, nx.MultiDiGraph])
+def test_capacity_scaling_agrees(kind):
+    seen = set()
+    for seed in range(120):
+        with oracles.naming(seed):
+            graph, source, sink = random_graph(seed, kind)
+            nx.set_node_attributes(graph, {source: -(seed % 9), sink: seed % 9}, "demand")
+            for *_, data in list(graph.edges(data=True))[: seed % 2]:
+                data["capacity"] = -1
+            theirs = outcome(nx.capacity_scaling, graph, backend="networkx")
+            ours = outcome(nx.capacity_scaling, graph, **OURS)
+            if seed % 9 and not any(u != v and room > 0 for u, v, room in graph.edges(data="capacity", default=1)):
+                theirs = nx.NetworkXUnfeasible  # With no open edge, NetworkX overlooks the demands.
+            assert ours[0] == theirs[0] if isinstance(theirs, tuple) else ours is theirs
+            seen.add(tuple if isinstance(ours, tuple) else ours)
+    assert seen == {tuple, nx.NetworkXUnfeasible, nx.NetworkXUnbounded}
+    assert nx.capacity_scaling(kind(), **OURS) == (0, {})
+
+
+@pytest.mark.parametrize("scale", [1, 1 / 8])
+def test_gomory_hu_trees_agree(scale):
+    trees = 0
+    for seed in range(60):
+        with oracles.naming(seed):
+            graph = random_graph(seed, nx.Graph, scale)[0]
+            for *_, data in graph.edges(data=True) if seed % 4 else ():
+                data["capacity"] = min(data.get("capacity", 1), 5)
+            theirs = outcome(nx.gomory_hu_tree, graph, backend="networkx")
+            ours = outcome(nx.gomory_hu_tree, graph, **OURS)
+            assert nx.utils.graphs_equal(ours, theirs) if isinstance(theirs, nx.Graph) else ours is theirs
+            trees += isinstance(ours, nx.Graph)
+    assert 45 <= trees < 60
+    assert outcome(nx.gomory_hu_tree, nx.Graph(), **OURS) is nx.NetworkXError
+
+
 @pytest.mark.parametrize("scale", [1, 1 / 8])
 @pytest.mark.parametrize("kind", [nx.DiGraph, nx.MultiDiGraph])
 def test_minimum_costs_agree(kind, scale):

@@ -5,6 +5,7 @@ import subprocess
 import sys
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import detflow_nb as df
@@ -92,7 +93,7 @@ def test_more_flow_is_wider_and_negative_flow_points_back():
 
 def test_an_arc_without_capacity_is_told_from_the_cut():
     ax = drawn(df.MaxFlowProblem([0, 1, 2, 0], [1, 2, 3, 3], [5, 1, 5, 0], 0, 3), positions=LINE)
-    assert arcs_on_line(ax, "no capacity") == [(0, 3)] and arcs_on_line(ax, "minimum cut") == [(1, 2)]
+    assert arcs_on_line(ax, "closed") == [(0, 3)] and arcs_on_line(ax, "minimum cut") == [(1, 2)]
 
 
 def test_a_convex_flow_near_its_bounds_is_shown_at_them():
@@ -218,3 +219,22 @@ def test_a_missing_matplotlib_is_named(monkeypatch):
 def test_matplotlib_is_imported_only_to_draw():
     code = "import sys, detflow_nb as df; df.plot.flow; print('matplotlib' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "False\n"
+
+
+def test_a_table_shows_its_names_and_its_shortfall():
+    arcs = pd.DataFrame({"from": ["mill", "mill"], "to": ["$1 $hop", "inn"], "cost": [1, 2]})
+    answer = df.solve_table(
+        arcs, pd.DataFrame({"node": ["mill", "$1 $hop", "inn"], "supply": [3, -2, -2]}), partial=True
+    )
+    places = {"inn": (1, 1), "mill": (0, 0), "$1 $hop": (1, -1)}
+    ax = df.plot.flow(answer, positions=places)
+    assert {text.get_text(): text.xy for text in ax.texts} == places
+    assert [marks.get_offsets().tolist() for marks in ax.collections if marks.get_label() == "unmet"] == [[[1, 1]]]
+    with pytest.raises(df.InputError, match="no place for 'mill'"):
+        df.plot.flow(answer, positions={})
+
+
+def test_a_full_node_is_part_of_the_cut():
+    problem = df.MaxFlowProblem([0, 1, 2], [2, 2, 3], 5, [0, 1], 3, node_capacity=[9, 9, 4, 9])
+    labels = df.plot.flow(problem, df.solve(problem)).get_legend_handles_labels()[1]
+    assert "full node" in labels and "minimum cut" not in labels

@@ -20,11 +20,11 @@ def check_objective(problem: Problem, flow: Array, stated: Decimal) -> int | flo
     if isinstance(problem, MinCostProblem):
         what, weight = "cost", np.asarray(problem.cost)
     else:
-        leaves, enters = np.equal(problem.tail, problem.source), np.equal(problem.head, problem.source)
+        leaves, enters = (np.asarray(ends) == problem.source for ends in (problem.tail, problem.head))
         what, weight = "value", leaves.astype(np.int64) - enters
     used = (flow != 0) & (weight != 0)
     terms = list(map(operator.mul, weight[used].tolist(), flow[used].tolist()))
-    if all(np.asarray(values).dtype.kind == "i" for values in (flow, *vars(problem).values())):
+    if not any(np.asarray(values).dtype.kind == "f" for values in (flow, *vars(problem).values())):
         actual = sum(terms)
         agrees = stated == actual
     else:

@@ -6,9 +6,9 @@ import re
 import numpy as np
 
 from detflow_nb._dimacs.records import RecordReader, Records
-from detflow_nb._dimacs.sources import Source, open_source
 from detflow_nb._dimacs.table import Table
 from detflow_nb._dimacs.unlimited import declared_stand_in
+from detflow_nb._files.sources import Source, open_source
 from detflow_nb._model.arrays import Array
 from detflow_nb._model.errors import InputError
 from detflow_nb._model.instances import infinity

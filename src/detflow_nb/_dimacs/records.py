@@ -9,12 +9,11 @@ from decimal import Decimal
 import numpy as np
 
 from detflow_nb._dimacs.scanner import DECIMAL, LONG_INTEGER, MAX_FIELDS, SCIENTIFIC, SPAN, WORD, scan_lines
-from detflow_nb._dimacs.sources import UnreadableError
+from detflow_nb._files.sources import UnreadableError, whole_lines
 from detflow_nb._model.arrays import INF, Array, Ints, Mask
 from detflow_nb._model.errors import InputError
 
 BLOCK_ROWS = 2**14
-MAX_LINE_SIZE = 2**24
 _QUOTE_SIZE = 60
 _OPENING_SIZE = 2**16
 _LINE = re.compile(rb"[^\r\n]*")
@@ -148,22 +147,10 @@ class RecordReader:
         return line_error(self.name, max(self._next_line - 1, 1), message)
 
     def _whole_lines(self) -> Iterator[bytes]:
-        """Pieces of text that end with a line feed."""
-        rest = b""
         try:
-            for chunk in self._chunks:
-                text = rest + chunk
-                # A last carriage return waits, because a line feed may follow it.
-                end = max(text.rfind(b"\n"), text.rfind(b"\r", 0, -1)) + 1
-                if end:
-                    yield text[:end] if text.endswith(b"\n", 0, end) else text[:end] + b"\n"
-                rest = text[end:]
-                if len(rest) > MAX_LINE_SIZE:
-                    raise UnreadableError(f"the line is longer than {MAX_LINE_SIZE // 2**20} MiB")
+            yield from whole_lines(self._chunks)
         except UnreadableError as error:
             raise line_error(self.name, self._next_line, str(error)) from None
-        if rest:
-            yield rest + b"\n"
 
 
 def _plain(text: bytes) -> bytes:

@@ -13,8 +13,8 @@ import numpy as np
 from detflow_nb._dimacs.flow_lines import flow_on_arcs
 from detflow_nb._dimacs.records import RecordReader, Records, line_error
 from detflow_nb._dimacs.solution_writer import Answer
-from detflow_nb._dimacs.sources import Source, UnreadableError, open_source
 from detflow_nb._dimacs.table import Table
+from detflow_nb._files.sources import Source, UnreadableError, open_source
 from detflow_nb._model.arrays import MAX_SIZE, Array, Ints
 from detflow_nb._model.errors import InfeasibleError, InputError, UnboundedError, VerificationError
 from detflow_nb._model.problems import MaxFlowProblem, MinCostProblem, Problem

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 
 from detflow_nb._dimacs.formatter import format_lines
-from detflow_nb._dimacs.targets import Target, write_chunks
 from detflow_nb._dimacs.unlimited import as_negative, as_stand_in
+from detflow_nb._files.targets import Target, write_chunks
 from detflow_nb._model.arrays import INF, MAX_SIZE, Array, Ints
 from detflow_nb._model.errors import InputError
 from detflow_nb._model.instances import arc_costs, closed
 from detflow_nb._model.problems import MaxFlowProblem, MinCostProblem, Problem
 from detflow_nb._model.validation import arc_ends, finite_vector, integer, number_vector, refuse
+from detflow_nb._reductions.terminals import is_plain
 
 
 def write_dimacs(problem: Problem, target: Target, *, kind: str | None = None) -> None:
@@ -78,6 +79,8 @@ def _assignment_chunks(
 
 
 def _max_chunks(problem: MaxFlowProblem) -> Iterable[bytes]:
+    if not is_plain(problem):
+        raise InputError("a DIMACS file has one source and one sink, and no node capacities")
     given = None if problem.node_count is None else integer("node_count", problem.node_count)
     last = (MAX_SIZE if given is None else given) - 1
     tail, head, node_count = arc_ends(problem.tail, problem.head, given)

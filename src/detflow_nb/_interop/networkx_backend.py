@@ -9,10 +9,17 @@ from typing import Any
 
 import networkx as nx
 
-from detflow_nb._interop.networkx_flows import cheapest, greatest, one_way, with_terminals
+from detflow_nb._interop.networkx_flows import (
+    cheapest,
+    cheapest_if_bounded,
+    cut_tree,
+    greatest,
+    one_way,
+    with_terminals,
+)
 from detflow_nb._interop.networkx_graph import Arcs, FlowDict
 from detflow_nb._model.results import MinCostResult
-from detflow_nb._problems.attainable import attainable
+from detflow_nb._reductions.attainable import attainable
 
 # Whichever of these a caller names, the value and the cut are the same.
 _EXACT_FLOW_FUNCTIONS = (
@@ -70,6 +77,23 @@ def min_cost_flow_cost(
     return _meet_demands(G, demand, capacity, weight, method)[1].cost
 
 
+def capacity_scaling(
+    G: Any,
+    demand: str = "demand",
+    capacity: str = "capacity",
+    weight: str = "weight",
+    heap: Any = None,
+    *,
+    method: str = "auto",
+) -> tuple[float, FlowDict]:
+    """Unlike `network_simplex` it takes an empty graph and negative capacities, and tests boundedness first."""
+    _forget(G)
+    _require_direction(G)
+    arcs = Arcs(G)
+    result = cheapest_if_bounded(arcs, arcs.demands(demand), capacity, weight, method)
+    return result.cost, arcs.flow_dict(result.flow)
+
+
 def max_flow_min_cost(
     G: Any, s: Hashable, t: Hashable, capacity: str = "capacity", weight: str = "weight", *, method: str = "auto"
 ) -> FlowDict:
@@ -108,14 +132,36 @@ def minimum_cut(
 minimum_cut_value = maximum_flow_value
 
 
+def gomory_hu_tree(G: Any, capacity: str = "capacity", flow_func: Any = None, *, method: str = "auto") -> Any:
+    _forget(G)
+    _check_flow_func(flow_func, {})
+    if G.is_directed():
+        raise nx.NetworkXNotImplemented("a Gomory-Hu tree needs an undirected graph")
+    if len(G) == 0:
+        raise nx.NetworkXError("an empty graph has no Gomory-Hu tree")
+    _refuse_multigraph(G)
+    arcs = Arcs(G)
+    parent, weight = cut_tree(arcs, capacity, method)
+    tree = nx.Graph()
+    tree.add_nodes_from(arcs.nodes)
+    tree.add_weighted_edges_from(
+        (arcs.nodes[node], arcs.nodes[parent[node]], weight[node]) for node in range(1, len(parent))
+    )
+    return tree
+
+
 def _meet_demands(graph: Any, demand: str, capacity: str, weight: str, method: str) -> tuple[Arcs, MinCostResult]:
     _forget(graph)
-    if not graph.is_directed():
-        raise nx.NetworkXNotImplemented("a minimum-cost flow needs a directed graph")
+    _require_direction(graph)
     if len(graph) == 0:
         raise nx.NetworkXError("graph has no nodes")
     arcs = Arcs(graph)
     return arcs, cheapest(arcs, arcs.demands(demand), capacity, weight, method)
+
+
+def _require_direction(graph: Any) -> None:
+    if not graph.is_directed():
+        raise nx.NetworkXNotImplemented("a minimum-cost flow needs a directed graph")
 
 
 def _between(
@@ -126,12 +172,16 @@ def _between(
     for node in (source, sink):
         if node not in graph:
             raise nx.NetworkXError(f"node {node} not in graph")
-    if graph.is_multigraph():
-        raise nx.NetworkXError("NetworkX defines no maximum flow on a multigraph: merge the parallel edges")
+    _refuse_multigraph(graph)
     arcs = Arcs(graph)
     if arcs.number[source] == arcs.number[sink]:
         raise nx.NetworkXError(f"the source and the sink are both {source!r}")
     return arcs, arcs.number[source], arcs.number[sink]
+
+
+def _refuse_multigraph(graph: Any) -> None:
+    if graph.is_multigraph():
+        raise nx.NetworkXError("NetworkX defines no maximum flow on a multigraph: merge the parallel edges")
 
 
 def _check_flow_func(flow_func: Any, options: dict[str, Any]) -> None:

@@ -19,7 +19,24 @@ from detflow_nb._model.validation import is_infinite
 
 
 def cheapest(arcs: Arcs, demand: Array, capacity: Hashable, weight: Hashable, method: str) -> MinCostResult:
+    return _cheapest(arcs, demand, arcs.capacities(capacity), capacity, weight, method)
+
+
+def cheapest_if_bounded(arcs: Arcs, demand: Array, capacity: Hashable, weight: Hashable, method: str) -> MinCostResult:
+    """A negative capacity closes its edge, and a negative cycle is reported even if the demands cannot be met."""
     room = arcs.capacities(capacity)
+    room = room._replace(values=np.maximum(room.values, 0))
+    try:
+        return _cheapest(arcs, demand, room, capacity, weight, method)
+    except nx.NetworkXUnfeasible:
+        if _is_balanced(demand):
+            _cheapest(arcs, np.zeros_like(demand), room, capacity, weight, method)
+        raise
+
+
+def _cheapest(
+    arcs: Arcs, demand: Array, room: Column, capacity: Hashable, weight: Hashable, method: str
+) -> MinCostResult:
     cost, is_rounded = arcs.weights(weight)
     cost[(room.values == 0) & (arcs.tail != arcs.head)] = 0  # NetworkX never looks at a closed edge's weight.
     refuse_first(np.isinf(demand), arcs.node_name, "infinite demand")
@@ -41,7 +58,31 @@ def cheapest(arcs: Arcs, demand: Array, capacity: Hashable, weight: Hashable, me
 
 def greatest(arcs: Arcs, source: int, sink: int, capacity: Hashable, method: str, reverse: bool) -> MaxFlowResult:
     """With `reverse` the flow runs backwards from the sink, so `source_side` is the smallest sink side."""
+    return _greatest(arcs, source, sink, arcs.capacities(capacity), capacity, method, reverse)
+
+
+def cut_tree(arcs: Arcs, capacity: Hashable, method: str) -> tuple[list[int], list[float]]:
+    """Each node's parent in a Gomory-Hu tree with root 0, and the cut between them, by Gusfield's n - 1 flows."""
     room = arcs.capacities(capacity)
+    parent = np.zeros(len(arcs.nodes), np.int64)
+    weight: list[float] = [0] * len(parent)
+    for node in range(1, len(parent)):
+        above = int(parent[node])
+        cut = _greatest(arcs, node, above, room, capacity, method, reverse=True)
+        is_beside = ~cut.source_side
+        is_moved = is_beside & (parent == above)
+        is_moved[[0, node]] = False
+        parent[is_moved] = node
+        weight[node] = cut.value
+        if is_beside[parent[above]]:  # The node comes between its parent and its grandparent.
+            parent[node], parent[above] = parent[above], node
+            weight[node], weight[above] = weight[above], weight[node]
+    return parent.tolist(), weight
+
+
+def _greatest(
+    arcs: Arcs, source: int, sink: int, room: Column, capacity: Hashable, method: str, reverse: bool
+) -> MaxFlowResult:
     tail, head, source, sink = (arcs.head, arcs.tail, sink, source) if reverse else (arcs.tail, arcs.head, source, sink)
     problem = MaxFlowProblem(tail, head, np.maximum(room.values, 0), source, sink, len(arcs.nodes))
     with _translated(arcs, capacity, "a path of infinite capacity joins the source to the sink"):

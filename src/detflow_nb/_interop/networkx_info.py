@@ -3,6 +3,8 @@
 from typing import Any
 
 _FUNCTIONS = (
+    "capacity_scaling",
+    "gomory_hu_tree",
     "max_flow_min_cost",
     "maximum_flow",
     "maximum_flow_value",

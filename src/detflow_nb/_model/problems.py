@@ -1,5 +1,6 @@
 """Problems as plain records. They hold what the caller gave; the solvers validate it."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,14 +27,18 @@ class MinCostProblem:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class MaxFlowProblem:
-    """Send as much as possible from source to sink. `node_count` defaults to one more than the largest node."""
+    """Send as much as possible from source to sink, each a node or a list of nodes.
+
+    `node_count` defaults to one more than the largest node. `node_capacity` limits the flow through each node.
+    """
 
     tail: ArrayLike
     head: ArrayLike
     capacity: ArrayLike | None
-    source: int
-    sink: int
+    source: int | Collection[int]
+    sink: int | Collection[int]
     node_count: int | None = None
+    node_capacity: ArrayLike | None = None
 
     def __repr__(self) -> str:
         return f"<MaxFlowProblem: {np.size(self.tail)} arcs, from {self.source} to {self.sink}>"

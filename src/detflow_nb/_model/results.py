@@ -60,6 +60,7 @@ class MinCostResult:
     error_bound: float = 0.0
     trace: Trace | None = None
     _graph: int | None = None  # The graph's fingerprint, for `warm_start`.
+    unmet: Array | None = None  # With `partial`: supply - (outflow - inflow) at each node.
 
     def __repr__(self) -> str:
         return f"<MinCostResult: cost {self.cost} on {len(self.flow)} arcs, by {self.stats.method}>"
@@ -75,6 +76,7 @@ class MaxFlowResult:
     stats: Stats = field(default=Stats("given"))
     error_bound: float = 0.0
     trace: Trace | None = None
+    cut_nodes: Mask | None = None  # With `node_capacity`: the nodes whose limits are part of the cut.
 
     def __repr__(self) -> str:
         return f"<MaxFlowResult: value {self.value} on {len(self.flow)} arcs, by {self.stats.method}>"

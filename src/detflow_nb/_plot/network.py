@@ -1,6 +1,7 @@
 """Draw a scene, with one Matplotlib collection for each kind of arc and node, so that thousands stay quick."""
 
 import math
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -24,7 +25,7 @@ def draw_scene(ax: "Axes", scene: Scene, place: Array) -> None:
     _draw_arcs(ax, scene, place)
     _draw_nodes(ax, scene, place)
     ax.set_aspect("equal")
-    ax.margins(0.07)
+    ax.margins(0.07 if scene.names is None else 0.12)
     ax.autoscale_view()
     ax.set_axis_off()
     ax.set_title(scene.title)
@@ -40,7 +41,7 @@ def _draw_arcs(ax: "Axes", scene: Scene, place: Array) -> None:
     share = amount / amount.max() if amount.any() else 0.5 * scene.marked
     width = widest * np.where(scene.closed, 0.3, 0.15 + 0.85 * share)
     kind = np.select([scene.closed, scene.marked, scene.full, amount > 0], [4, 3, 2, 1])
-    labels = "no flow" if amount.any() else "arc", "flow", "full", scene.marked_name, "no capacity"
+    labels = "no flow" if amount.any() else "arc", "flow", "full", scene.marked_name, "closed"
     for number, (label, colour) in enumerate(zip(labels, (PALE, BLUE, ORANGE, RED, DARK), strict=True)):
         if (chosen := kind == number).any():
             lines = list(np.stack((curves[chosen].real, curves[chosen].imag), axis=2))
@@ -73,8 +74,25 @@ def _draw_nodes(ax: "Axes", scene: Scene, place: Array) -> None:
         if chosen.any():
             at = place[chosen]
             ax.scatter(at.real, at.imag, area, colour, marker=marker, lw=0, label=label, zorder=layer, clip_on=False)
-    for node, at in enumerate(place if is_numbered else ()):
-        ax.text(at.real, at.imag, str(node), color="white", size=8, weight="bold", ha="center", va="center_baseline")
+    if scene.ringed is not None and scene.ringed.any():
+        at = place[scene.ringed]
+        ring: dict[str, Any] = {"facecolors": "none", "edgecolors": RED, "lw": 1.5, "zorder": 3.5, "clip_on": False}
+        ax.scatter(at.real, at.imag, 2.2 * terminal, label=scene.ringed_name, **ring)
+    if is_numbered and scene.names is not None:
+        _draw_names(ax, scene.names, place)
+    elif is_numbered:
+        for node, at in enumerate(place):
+            ax.text(
+                at.real, at.imag, str(node), color="white", size=8, weight="bold", ha="center", va="center_baseline"
+            )
+
+
+def _draw_names(ax: "Axes", names: Sequence[Any], place: Array) -> None:
+    """Under their nodes, on a patch that arcs do not show through."""
+    patch = {"boxstyle": "round,pad=0.15", "facecolor": "white", "edgecolor": "none", "alpha": 0.85}
+    style: dict[str, Any] = {"size": 9, "ha": "center", "va": "top", "bbox": patch, "parse_math": False, "zorder": 4}
+    for name, at in zip(names, place, strict=True):
+        ax.annotate(str(name), (at.real, at.imag), (0, -15), textcoords="offset points", **style)
 
 
 def _draw_legend(ax: "Axes") -> None:

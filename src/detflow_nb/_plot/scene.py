@@ -1,6 +1,7 @@
 """What a picture of a problem and its answer shows, checked and free of geometry. O(n + m)."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,11 +9,12 @@ from numpy.typing import ArrayLike
 from detflow_nb._convex.result import ConvexResult
 from detflow_nb._model.arrays import Array, Floats, Ints, Mask
 from detflow_nb._model.errors import InfeasibleError, InputError, UnboundedError
-from detflow_nb._model.instances import MinCostInstance, max_flow_instance, min_cost_instance
+from detflow_nb._model.instances import MinCostInstance, min_cost_instance
 from detflow_nb._model.problems import MaxFlowProblem, MinCostProblem, Problem
 from detflow_nb._model.results import MaxFlowResult, MinCostResult, Result
 from detflow_nb._model.validation import finite_vector, refuse
 from detflow_nb._problems.cheapest_max_flow import MaxFlowMinCostResult
+from detflow_nb._reductions.terminals import Terminals
 
 Answer = Result | ConvexResult | InfeasibleError | UnboundedError | ArrayLike
 
@@ -27,12 +29,15 @@ class Scene(NamedTuple):
     role_names: tuple[str, str]
     flow: Floats
     full: Mask
-    closed: Mask  # With no capacity and no flow.
+    closed: Mask  # With a capacity of 0, and no flow.
     marked: Mask  # The arcs of the proof.
     side: Mask  # The nodes of the proof.
     marked_name: str = ""
     side_name: str = ""
+    ringed: Mask | None = None  # The nodes at which something runs short.
+    ringed_name: str = ""
     title: str = ""
+    names: Sequence[Any] | None = None
 
 
 def scene_of(problem: Problem, answer: Answer) -> Scene:
@@ -44,17 +49,22 @@ def scene_of(problem: Problem, answer: Answer) -> Scene:
 
 
 def _max_flow_scene(problem: MaxFlowProblem, answer: Answer) -> Scene:
-    tail, head, capacity, source, sink, node_count = max_flow_instance(problem)
+    graph = Terminals(problem)
+    tail, head, capacity, node_count = graph.tail, graph.head, graph.capacity, graph.node_count
     with_cut = answer if isinstance(answer, MaxFlowResult | MaxFlowMinCostResult) else None
     if with_cut is None and isinstance(answer, MinCostResult | ConvexResult | InfeasibleError):
         raise InputError(f"{type(answer).__name__} does not answer a maximum-flow problem")
     role = np.zeros(node_count)
-    role[[source, sink]] = 1, -1
+    role[graph.sources] = 1
+    role[graph.sinks] = -1
     scene = _with_answer(_bare(tail, head, capacity, role, ("source", "sink")), capacity, answer)
     if with_cut is None:
         return scene
     side = finite_vector("source_side", with_cut.source_side, node_count) != 0
-    scene = scene._replace(marked=side[tail] & ~side[head], marked_name="minimum cut")
+    cut_nodes = getattr(with_cut, "cut_nodes", None)
+    is_cut = np.zeros_like(side) if cut_nodes is None else finite_vector("cut_nodes", cut_nodes, node_count) != 0
+    crosses = side[tail] & ~side[head] & ~is_cut[tail] & ~is_cut[head]
+    scene = scene._replace(marked=crosses, marked_name="minimum cut", ringed=is_cut, ringed_name="full node")
     return scene._replace(side=side, side_name="source side", title=f"Maximum flow: {_shown(with_cut.value)}")
 
 
@@ -68,6 +78,8 @@ def _min_cost_scene(problem: MinCostInstance, answer: Answer) -> Scene:
     if isinstance(answer, MinCostResult | ConvexResult):
         cost = answer.cost if isinstance(answer, MinCostResult) else answer.objective
         scene = scene._replace(title=f"Least cost: {_shown(cost)}")
+    if isinstance(answer, MinCostResult) and answer.unmet is not None:
+        scene = scene._replace(ringed=finite_vector("unmet", answer.unmet, len(role)) != 0, ringed_name="unmet")
     return _with_answer(scene, problem.capacity, answer)
 
 

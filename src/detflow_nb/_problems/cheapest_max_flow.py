@@ -12,7 +12,7 @@ from detflow_nb._model.errors import InputError
 from detflow_nb._model.instances import arc_costs, closed, max_flow_instance
 from detflow_nb._model.problems import MaxFlowProblem
 from detflow_nb._model.results import MinCostResult
-from detflow_nb._problems.attainable import attainable
+from detflow_nb._reductions.attainable import attainable
 from detflow_nb._runtime.deadline import Deadline
 from detflow_nb._runtime.monitor import Callback
 

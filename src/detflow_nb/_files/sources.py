@@ -16,6 +16,7 @@ from detflow_nb._model.errors import InputError
 Source = str | os.PathLike[str] | IO[bytes] | IO[str]
 
 CHUNK_SIZE = 2**20
+MAX_LINE_SIZE = 2**24
 _MAGIC_SIZE = 6
 _PACKERS = {b"\x1f\x8b": "gzip", b"BZh": "bz2", b"\xfd7zXZ\x00": "lzma"}
 _ARCHIVES = {b"PK\x03\x04": "zip", b"\x28\xb5\x2f\xfd": "Zstandard", b"7z\xbc\xaf": "7z"}
@@ -44,6 +45,22 @@ def open_source(source: Source) -> Iterator[tuple[str, Iterator[bytes]]]:
         yield name if name and isinstance(name, str) else "input", _chunks(source)
     else:
         raise InputError(f"source must be a path, a file object or '-', not {type(source).__name__}")
+
+
+def whole_lines(chunks: Iterator[bytes]) -> Iterator[bytes]:
+    """Pieces of text that end with a line feed."""
+    rest = b""
+    for chunk in chunks:
+        text = rest + chunk
+        # A last carriage return waits, because a line feed may follow it.
+        end = max(text.rfind(b"\n"), text.rfind(b"\r", 0, -1)) + 1
+        if end:
+            yield text[:end] if text.endswith(b"\n", 0, end) else text[:end] + b"\n"
+        rest = text[end:]
+        if len(rest) > MAX_LINE_SIZE:
+            raise UnreadableError(f"the line is longer than {MAX_LINE_SIZE // 2**20} MiB")
+    if rest:
+        yield rest + b"\n"
 
 
 class _ByteStream(io.RawIOBase):
@@ -88,7 +105,8 @@ def _chunks(stream: Any) -> Iterator[bytes]:
 def _unpacked(raw: _ByteStream) -> Iterator[bytes]:
     for magic, archive in _ARCHIVES.items():
         if raw.start.startswith(magic):
-            raise UnreadableError(f"this is a {archive} archive; unpack it, or use gzip, bzip2 or xz")
+            advice = "; if it is a workbook, save the sheet as CSV" if archive == "zip" else ""
+            raise UnreadableError(f"this is a {archive} archive; unpack it, or use gzip, bzip2 or xz{advice}")
     stream = io.BufferedReader(raw)
     packer = next((name for magic, name in _PACKERS.items() if raw.start.startswith(magic)), None)
     if packer is None:

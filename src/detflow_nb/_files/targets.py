@@ -1,4 +1,4 @@
-"""Write chunks of ASCII text to a path, a stream or standard output. A regular file is replaced whole or not at all."""
+"""Write chunks of UTF-8 text to a path, a stream or standard output. A regular file is replaced whole or not at all."""
 
 import contextlib
 import errno

@@ -1,0 +1,1 @@
+"""Variants of the two plain problems, each reduced to a few plain solves."""

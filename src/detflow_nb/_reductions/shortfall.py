@@ -1,0 +1,128 @@
+"""Ship as much of the supplies as can be shipped, at least cost. O(n + m) beside two or three solves.
+
+Two hubs are added. One feeds each node up to its supply, and the other drains each node up to its demand. A first
+solve finds the most that can pass from hub to hub, and a second sends that much at least cost.
+"""
+
+import contextlib
+import dataclasses
+
+import numpy as np
+
+from detflow_nb._model.arrays import Array, Ints
+from detflow_nb._model.errors import InfeasibleError
+from detflow_nb._model.instances import MinCostInstance, infinity, min_cost_instance
+from detflow_nb._model.problems import MaxFlowProblem, MinCostProblem
+from detflow_nb._model.results import MaxFlowResult, MinCostResult
+from detflow_nb._reductions.attainable import attainable
+from detflow_nb._reductions.solver import Solver
+
+# Supplies that miss a balance by more than this share are not worth a plain solve.
+_IMBALANCE = 1e-5
+
+
+class Hubs:
+    """The network with the hubs as nodes n and n + 1. An arc for each of the `terminals` follows the given arcs."""
+
+    def __init__(self, problem: MinCostInstance) -> None:
+        self.problem = problem
+        self.feeder = len(problem.supply)
+        self.drain = self.feeder + 1
+        self.terminals = np.flatnonzero(problem.supply)
+        self.sends = problem.supply[self.terminals] > 0
+        self.limit = np.abs(problem.supply[self.terminals])
+        self._tail = np.append(problem.tail, np.where(self.sends, self.feeder, self.terminals))
+        self._head = np.append(problem.head, np.where(self.sends, self.terminals, self.drain))
+        self._capacity = np.append(problem.capacity, self.limit)
+
+    def greatest(self) -> MaxFlowProblem:
+        """The most that can be shipped, where there are no lower bounds."""
+        return MaxFlowProblem(self._tail, self._head, self._capacity, self.feeder, self.drain, self.drain + 1)
+
+    def circulation(self) -> MinCostProblem:
+        """The same with any bounds: only a last arc, back from hub to hub, has a cost, of -1."""
+        tail = np.append(self._tail, self.drain)
+        head = np.append(self._head, self.feeder)
+        cost = np.append(np.zeros_like(self._tail), -1)
+        capacity = np.append(self._capacity, infinity(self._capacity))
+        supply = np.zeros(self.drain + 1, capacity.dtype)
+        return MinCostProblem(tail, head, cost, capacity, supply, _padded(self.problem.lower, len(tail)))
+
+    def shipping(self, amount: float) -> MinCostProblem:
+        supply = np.zeros(self.drain + 1, self._capacity.dtype)
+        supply[self.feeder] = amount
+        supply[self.drain] = -amount
+        cost = np.append(self.problem.cost, np.zeros_like(self.terminals))
+        lower = _padded(self.problem.lower, len(cost))
+        return MinCostProblem(self._tail, self._head, cost, self._capacity, supply, lower)
+
+    def unmet(self, shipped: Array) -> Array:
+        """By node, from the flow on the hubs' arcs."""
+        unmet = np.zeros_like(self.problem.supply)
+        unmet[self.terminals] = np.where(self.sends, self.limit - shipped, shipped - self.limit)
+        return unmet
+
+
+def cheapest_of_the_most(given: MinCostProblem, earlier: MinCostResult | None, solver: Solver) -> MinCostResult:
+    problem = min_cost_instance(given)
+    if _is_balanced(problem.supply):
+        with contextlib.suppress(InfeasibleError):
+            whole = solver.main(given, warm_start=earlier)
+            return dataclasses.replace(whole, unmet=np.zeros(len(problem.supply), whole.flow.dtype))
+    hubs = Hubs(problem)
+    most = _most(hubs, solver)
+    best = solver.main(hubs.shipping(attainable(most)))
+    # To first order, what the amount may be short of the most costs the price of the last unit sent.
+    price = abs(float(best.potential[hubs.drain]) - float(best.potential[hubs.feeder]))
+    flow, shipped = np.split(best.flow, [len(problem.tail)])
+    return dataclasses.replace(
+        best,
+        flow=flow,
+        potential=best.potential[: hubs.feeder],
+        error_bound=best.error_bound + 2 * price * most.error_bound,
+        unmet=hubs.unmet(shipped).astype(flow.dtype),
+        _graph=None,
+    )
+
+
+def advice(given: MinCostProblem, option: str) -> str:
+    """What to add to the message of an infeasible problem."""
+    supply = np.asarray(0 if given.supply is None else given.supply)
+    if not supply.any():
+        return ""
+    left, right = np.count_nonzero(supply == 1), np.count_nonzero(supply == -1)
+    is_lopsided = left + right == supply.size and left != right
+    sides = f"; the two sides differ in size, with {left} and {right} nodes" if is_lopsided else ""
+    return f"{sides}; {option} ships as much as can be shipped"
+
+
+def _is_balanced(supply: Array) -> bool:
+    if supply.dtype.kind == "i":
+        return bool(supply.sum() == 0)  # If the sum only wraps round to 0, the plain solve refuses its size.
+    shares = supply / (np.abs(supply).max(initial=0) or 1.0)
+    return bool(abs(shares.sum()) <= _IMBALANCE * np.abs(shares).sum())
+
+
+def _most(hubs: Hubs, solver: Solver) -> MaxFlowResult:
+    if hubs.problem.lower is None:
+        return solver.aside(hubs.greatest())
+    try:
+        most = solver.aside(hubs.circulation())
+    except InfeasibleError as error:
+        message = "no flow exists, not even a partial one: the lower bounds around a set of nodes cannot be met"
+        raise InfeasibleError(message, _without_hubs(error.nodes, hubs)) from None
+    source_side = most.potential <= most.potential[hubs.feeder]
+    return MaxFlowResult(most.flow[:-1], -most.cost, source_side, error_bound=most.error_bound)
+
+
+def _without_hubs(nodes: Ints, hubs: Hubs) -> Ints:
+    """In a circulation the other nodes are stranded too, and a set with one hub stays so without it."""
+    inside = np.zeros(hubs.drain + 1, np.bool_)
+    inside[nodes] = True
+    if inside[hubs.feeder] and inside[hubs.drain]:
+        inside = ~inside
+    return np.flatnonzero(inside[: hubs.feeder])
+
+
+def _padded(lower: Array | None, size: int) -> Array | None:
+    return None if lower is None else np.pad(lower, (0, size - len(lower)))

@@ -1,0 +1,1 @@
+"""Flows as paths and cycles."""

@@ -1,0 +1,1 @@
+"""Problems as tables with named nodes: data frames and CSV files."""

@@ -1,0 +1,132 @@
+"""`SimpleMaxFlow`, as in `ortools.graph.python.max_flow`."""
+
+import operator
+from array import array
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from detflow_nb._flows import solve
+from detflow_nb._graph.adjacency import build_adjacency
+from detflow_nb._graph.network import open_darts
+from detflow_nb._graph.traversal import search
+from detflow_nb._model.arrays import EXACT_LIMIT, INF, Ints, lowest
+from detflow_nb._model.errors import InputError, UnboundedError
+from detflow_nb._model.instances import MaxFlowInstance
+from detflow_nb._model.problems import MaxFlowProblem
+from detflow_nb._model.validation import check_size
+from detflow_nb.ortools._graph import BaseStatus, Graph, broadcast, copied, extend, view
+
+__all__ = ["SimpleMaxFlow"]
+
+
+class SimpleMaxFlow(Graph):
+    """Add arcs, solve, and read the flows and the cuts.
+
+    >>> solver = SimpleMaxFlow()
+    >>> arcs = solver.add_arcs_with_capacity([0, 1], [1, 2], [5, 3])
+    >>> solver.solve(0, 2) == solver.OPTIMAL, solver.optimal_flow(), solver.get_source_side_min_cut()
+    (True, 3, [0, 1])
+    """
+
+    class Status(BaseStatus):
+        OPTIMAL = 0
+        POSSIBLE_OVERFLOW = 1
+        BAD_INPUT = 2
+        BAD_RESULT = 3
+
+    OPTIMAL, POSSIBLE_OVERFLOW, BAD_INPUT, BAD_RESULT = Status
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._value = 0
+        self._solved: MaxFlowInstance | None = None
+
+    def add_arc_with_capacity(self, tail: int, head: int, capacity: int) -> int:
+        """Returns the arc's number."""
+        arc = len(self._tail)
+        count = self._node_count
+        try:
+            self._capacity.append(capacity)
+            self._head.append(head)
+            self._tail.append(tail)
+            if not (0 <= tail < count and 0 <= head < count):
+                self._count_in(tail, head)
+        except BaseException:
+            del self._capacity[arc:], self._head[arc:], self._tail[arc:]
+            raise
+        return arc
+
+    def add_arcs_with_capacity(self, tails: ArrayLike, heads: ArrayLike, capacities: ArrayLike) -> Any:
+        """Returns the arcs' numbers."""
+        return self._extend(*broadcast(tails=tails, heads=heads, capacities=capacities))
+
+    def set_arcs_capacity(self, arcs: ArrayLike, capacities: ArrayLike) -> None:
+        self._set_capacities(arcs, capacities)
+
+    def solve(self, source: int, sink: int) -> Status:
+        """Send as much as possible, up to 2^63 - 1. If more could be sent, the status is POSSIBLE_OVERFLOW."""
+        source, sink = operator.index(source), operator.index(sink)
+        tail, head, capacity = map(copied, (self._tail, self._head, self._capacity))
+        self._flow = array("q", bytes(capacity.nbytes))
+        self._value = 0
+        self._solved = None
+        if source == sink or min(source, sink, lowest(capacity)) < 0:
+            return self.BAD_INPUT
+        if max(source, sink) >= self._node_count:
+            return self.OPTIMAL
+        check_size(self._node_count, len(tail))
+        problem = MaxFlowInstance(tail, head, capacity, source, sink, self._node_count)
+        flow, self._value = _greatest(problem)
+        self._flow = array("q")
+        extend(self._flow, flow)
+        self._solved = problem
+        is_cut_short = self._value == INF and sink in self.get_source_side_min_cut()
+        return self.POSSIBLE_OVERFLOW if is_cut_short else self.OPTIMAL
+
+    def optimal_flow(self) -> int:
+        return self._value
+
+    def get_source_side_min_cut(self) -> list[int]:
+        """The nodes that the source could still send to, nearest first."""
+        return self._reached(from_sink=False)
+
+    def get_sink_side_min_cut(self) -> list[int]:
+        """The nodes that could still send to the sink, nearest first."""
+        return self._reached(from_sink=True)
+
+    def _reached(self, from_sink: bool) -> list[int]:
+        if self._solved is None:
+            return []
+        tail, head, capacity, source, sink, node_count = self._solved
+        if from_sink:
+            tail, head = head, tail
+        graph = build_adjacency(node_count, tail.astype(np.int32), head.astype(np.int32))
+        is_open = open_darts(view(self._flow) < capacity, view(self._flow) > 0)
+        return search(graph, is_open, np.array([sink if from_sink else source], np.int32), False)[0].tolist()
+
+
+def _greatest(problem: MaxFlowInstance) -> tuple[Ints, int]:
+    try:
+        result = solve(MaxFlowProblem(*problem))
+    except (InputError, UnboundedError):
+        return _in_instalments(problem)
+    return result.flow, int(result.value)
+
+
+def _in_instalments(problem: MaxFlowInstance) -> tuple[Ints, int]:
+    """A flow too large for one solve, as a sum of flows in the residual graph, fed through a narrow first arc."""
+    tail, head, capacity, source, sink, feeder = problem
+    ends = np.concatenate((tail, head, [feeder])), np.concatenate((head, tail, [source]))
+    flow = np.zeros_like(capacity)
+    value = 0
+    while (asked := min(EXACT_LIMIT // 2, INF - value)) > 0:
+        room = np.minimum(np.concatenate((capacity - flow, flow, [asked])), asked)
+        more = solve(MaxFlowProblem(*ends, room, feeder, sink))
+        forward, backward = np.split(more.flow[:-1], 2)
+        flow += forward - backward
+        value += int(more.value)
+        if more.value < asked:
+            break
+    return flow, value

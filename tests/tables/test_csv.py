@@ -1,0 +1,172 @@
+import csv
+import gzip
+import io
+import json
+import re
+from pathlib import Path
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from detflow_nb._cli import Exit, main
+from detflow_nb._files import sources
+from detflow_nb._model import validation
+from detflow_nb._tables import csv_reader
+
+ARCS = "from,to,cost,capacity\n007,Köln,1.5,3\n007,NA,5,\nKöln,NA,1,1200\n"
+NODES = "node,supply\n007,4\nNA,-4\n"
+FLOWS = "from,to,cost,capacity,flow\n007,Köln,1.5,3,3\n007,NA,5,,1\nKöln,NA,1,1200,3\n"
+GERMAN = ARCS.replace(",", ";").replace(".", ",")
+
+
+@pytest.fixture
+def run(tmp_path, capsys, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def run(arcs=ARCS, nodes=NODES, more=()):
+        for name, text in (("arcs.csv", arcs), ("nodes.csv", nodes or "")):
+            Path(name).write_bytes(text if isinstance(text, bytes) else text.encode())
+        return main(["solve", "arcs.csv", *(["--nodes", "nodes.csv"] if nodes else []), *more]), *capsys.readouterr()
+
+    return run
+
+
+SAVED = {
+    "clean": ARCS,
+    "semicolons": GERMAN,
+    "thousands": GERMAN.replace("1200", "1.200"),
+    "spaced thousands": GERMAN.replace("1200", "1\u202f200,00"),
+    "quoted thousands": ARCS.replace("1200", '"1,200"'),
+    "quoted decimal comma": ARCS.replace("1.5", '"1,5"'),
+    "tabs": ARCS.replace(",", "\t"),
+    "mark": "\ufeff" + ARCS,
+    "utf-16": ARCS.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
+    "code page": GERMAN.encode("cp1252"),
+    "decomposed": ARCS.replace("ö", "o\u0308", 1),
+    "old mac": ARCS.replace("\n", "\r").rstrip(),
+    "capitals": ARCS.replace("from,to,cost,capacity", "FROM,To, Cost ,CAPACITY"),
+    "title": 'sep=;\nLanes from, to and "cost;;;\n;;;\n' + GERMAN,
+    "empty rows": "\n" + ARCS.replace("\n", "\n,,,\n \n"),
+    "padded": ARCS.replace(",", " , "),
+    "margins": "".join(f",{line},\n" for line in ARCS.splitlines()),
+    "short row": ARCS.replace("5,\n", "5\n"),
+    "spelled": ARCS.replace("5,\n", "+5.0,INF\n").replace("1200", "1.2E+03"),
+    "packed": gzip.compress(ARCS.encode()),
+}
+
+
+@pytest.mark.parametrize("small_blocks", [False, True])
+@pytest.mark.parametrize("name", SAVED)
+def test_files_as_spreadsheets_save_them(run, name, small_blocks, monkeypatch):
+    if small_blocks:
+        monkeypatch.setattr(csv_reader, "BLOCK_ROWS", 1)
+        monkeypatch.setattr(sources, "CHUNK_SIZE", 8)
+    code, out, err = run(SAVED[name])
+    assert (code, out) == (Exit.OK, FLOWS) and err.endswith("optimal, cost 12.5\n")
+    assert ("Windows-1252" in err) == (name == "code page")
+
+
+@pytest.mark.parametrize(
+    ("arcs", "complaint"),
+    [
+        (GERMAN.replace("1,5", "1,500"), "arcs.csv, row 2: the cost '1,500' is ambiguous"),
+        (GERMAN.replace("1,5", "1.500"), "row 2: the cost '1.500' is ambiguous"),
+        (ARCS.replace("1.5", '"1,500"'), "row 2: the cost '1,500' is ambiguous"),
+        (GERMAN.replace("1200", "12.5"), "row 4: the capacity '12.5' does not go with a decimal comma, and row 2"),
+        (ARCS.replace("1.5", "1,5"), "row 2: there are 5 cells under 4 headings"),
+        (ARCS.replace("5,\n", "5,5,\n"), "row 3: there are 5 cells"),
+        ("title\n\n" + ARCS.replace("1200", "n/a"), "row 6: the capacity 'n/a' is not a plain number"),
+        (ARCS.replace("1200", "1_200"), "row 4: the capacity '1_200' is not"),
+        (ARCS.replace("1200", "9" * 400), "row 4: .* beyond the range"),
+        (ARCS.replace("1200", "-1"), r"row 4 \('Köln' → 'NA'\): capacity is -1"),
+        (ARCS.replace(",5,", ",,"), "row 3: the cost is blank"),
+        (ARCS.replace(",5,", f",{2**53 + 1},"), "row 3: the cost .* would be rounded"),
+        (ARCS.replace("007,NA", "7,NA"), "row 3: '7' is not in nodes.csv"),
+        (ARCS + "Total,,7.5,\n", "row 5: the 'to' cell is blank"),
+        (ARCS.replace("007,NA", '"007,NA'), "row 3: a quotation mark"),
+        (ARCS.replace("capacity", "capacty"), 'row 1: .*--column "capacity=capacty"'),
+        (ARCS.replace("capacity", "cost"), "2 columns are named 'cost'"),
+        ("a;b;c\n1;2;3\n", "no column is named 'from' among 'a', 'b', 'c'"),
+        ("", "no header"),
+        (b"PK\x03\x04", "save the sheet as CSV"),
+        (ARCS.encode() + b"\x81,NA,1,1\n", "line 5: the text is not"),
+    ],
+)
+def test_a_bad_file_is_blamed_by_row(run, arcs, complaint):
+    code, out, err = run(arcs)
+    assert (code, out) == (Exit.BAD_INPUT, "")
+    assert re.search(complaint, err), err
+
+
+def test_options_settle_what_a_file_does_not_show(run):
+    doubtful = GERMAN.replace("1,5", "1,500")
+    assert run(doubtful, more=["--decimal", "comma"])[1] == FLOWS
+    assert "007,Köln,1500,3,0" in run(doubtful, more=["--decimal", "point"])[1]
+    assert run(ARCS.replace("1.5", "1.500"))[1] == FLOWS
+    polish = ARCS.replace("Köln", "Łódź").replace("from", "Skąd").encode("cp1250")
+    assert run(polish, more=["--encoding", "cp1250", "--column", "from=skąd"])[1] == FLOWS.replace("Köln", "Łódź")
+
+
+def test_long_integers_stay_exact(run):
+    big = 2**53 + 1
+    out = run(f"from,to,cost,capacity\na,b,1,{big}\na,b,2,\n", f"node,supply\na,{big + 2}\nb,-{big + 2}")[1]
+    assert out.splitlines()[1:] == [f"a,b,1,{big},{big}", "a,b,2,,2"]
+
+
+def test_formulas_stay_text_and_read_back(run):
+    arcs, nodes = "from,to,cost,=note\n=1+1,@x,-2,=A1\n@x,-y,1,-3\n", "node,supply\n=1+1,1\n-y,-1\n"
+    out = run(arcs, nodes, ["--node-output", "prices.csv"])[1]
+    assert out == "from,to,cost,'=note,flow\n'=1+1,'@x,-2,'=A1,1\n'@x,'-y,1,-3,1\n"
+    assert [line.split(",")[0] for line in Path("prices.csv").read_text().split()] == ["node", "'=1+1", "'-y", "'@x"]
+    assert run(out, nodes)[1] == out
+
+
+def test_any_names_survive(run):
+    @settings(max_examples=40)
+    @given(st.lists(st.text('aB0é;,"|\n\t '), min_size=2, max_size=2, unique=True), st.sampled_from(",;\t"))
+    def check(insides, delimiter):
+        first, last = (f"<{inside}>" for inside in insides)
+        texts = io.StringIO(), io.StringIO()
+        csv.writer(texts[0], delimiter=delimiter).writerows([["from", "to", "cost"], [first, last, 3]])
+        csv.writer(texts[1], delimiter=delimiter).writerows([["node", "supply"], [first, 2], [last, -2]])
+        out = run(*(text.getvalue() for text in texts))[1]
+        assert list(csv.reader(io.StringIO(out)))[1] == [first, last, "3", "2"]
+
+    check()
+
+
+def test_shortfalls_and_proofs(run):
+    short = NODES.replace("-4", "-6")
+    code, out, err = run(nodes=short)
+    assert (code, out) == (Exit.INFEASIBLE, "") and "--partial" in err
+    assert run(nodes=short, more=["--partial"])[1:] == (
+        FLOWS,
+        "detflow: optimal, cost 12.5\ndetflow: unmet demand: 2, at 'NA'\n",
+    )
+    members = json.loads(run(nodes=short, more=["--partial", "--json"])[1])
+    assert dict(zip(members["node"], members["unmet"], strict=True)) == {"007": 0, "NA": -2, "Köln": 0}
+    assert (members["from"], members["flow"], members["cost"]) == (["007", "007", "Köln"], [3, 1, 3], 12.5)
+    narrow = ARCS.replace("5,\n", "5,0\n")
+    assert json.loads(run(narrow, more=["--json"])[1]) == {"status": "infeasible", "nodes": ["007"]}
+
+
+def test_maximum_flow(run):
+    ends = ["--source", "007", "--sink", "NA", "--json"]
+    assert json.loads(run(nodes=None, more=ends)[1]) == {"status": "unbounded", "rows": [3]}
+    members = json.loads(run(ARCS.replace("5,\n", "5,1\n"), "node,capacity\nKöln,2", ends)[1])
+    assert (members["value"], members["source_side"], members["cut_nodes"]) == (3, ["Köln", "007"], ["Köln"])
+    assert run(nodes=None)[0] == Exit.BAD_INPUT
+
+
+def test_an_input_is_never_overwritten(run):
+    for more in (["-o", "nodes.csv"], ["--node-output", "arcs.csv"], ["-o", "x", "--node-output", "./x"]):
+        assert run(more=more)[0] == Exit.BAD_INPUT
+        assert (Path("arcs.csv").read_text("utf-8"), Path("nodes.csv").read_text()) == (ARCS, NODES)
+
+
+def test_size_limits(run, monkeypatch):
+    monkeypatch.setattr(validation, "MAX_SIZE", 2**17 - 1)
+    assert "row 131073: 2 nodes and 131072 arcs exceed" in run("from,to,cost\n" + "007,NA,1\n" * 2**18)[2]
+    monkeypatch.setattr(sources, "MAX_LINE_SIZE", 2**20)
+    assert "line is longer" in run("x" * 2**22)[2]
