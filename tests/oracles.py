@@ -153,7 +153,8 @@ def assert_solves(problem, method, **options):
 
 def cut_slices_short(monkeypatch, work=30):
     """Make the classical methods stop and resume all the time."""
-    monkeypatch.setattr(meter, "_MOST_SLICE", work)
+    for name in ("_LEAST_SLICE", "_MOST_SLICE"):
+        monkeypatch.setattr(meter, name, work)
 
 
 @contextlib.contextmanager

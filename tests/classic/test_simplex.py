@@ -63,8 +63,8 @@ def test_the_tree_stays_strongly_feasible_from_any_start(monkeypatch):
         assert (tree.up[1:] > 0).all() and (tree.down[1:] >= 0).all()
         return work
 
-    pivot_some = pivoting._pivot_some
-    monkeypatch.setattr(pivoting, "_pivot_some", checked)
+    pivot_some = pivoting.pivot_some
+    monkeypatch.setattr(pivoting, "pivot_some", checked)
     for seed in range(700):
         problem, rng = (
             awkward_min_cost(seed, 12, *[(2, 2), (55, 3), (3, 54)][seed % 7 // 5 * (1 + seed % 2)]),

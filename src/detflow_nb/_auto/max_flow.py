@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 
-from detflow_nb._auto.race import TINY, Entrant, Race, walkover
-from detflow_nb._classic.meter import Meter
+from detflow_nb._auto.race import TINY, Entrant, Race
+from detflow_nb._classic.meter import Meter, run_alone
 from detflow_nb._classic.pseudoflow.driver import pseudoflow
 from detflow_nb._classic.push_relabel.driver import push_relabel
 from detflow_nb._classic.residual.two_passes import FlowAndCut
@@ -16,7 +16,10 @@ def race_max_flow(problem: MaxFlowInstance, finish: Callable[[], FlowAndCut], mo
     size = len(problem.tail) + problem.node_count
     first, second = Meter(size), Meter(size)
     if size < TINY:
-        return walkover("pseudoflow", pseudoflow(problem, first), first, monitor)
+        monitor.method = "pseudoflow"
+        answer = run_alone(pseudoflow(problem, first), first, monitor)
+        monitor.note_attempt(monitor.method, first.work)
+        return answer
     # Every push of a unit fills its dart, so pseudoflow's trees would only fall apart again.
     favourite, other = (push_relabel, pseudoflow) if highest(problem.capacity) == 1 else (pseudoflow, push_relabel)
     entrants = [

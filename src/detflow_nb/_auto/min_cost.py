@@ -7,13 +7,14 @@ import numpy as np
 
 from detflow_nb._auto.feasibility import any_flow, free_potential, refute_by_a_flow, refute_by_one_node
 from detflow_nb._auto.leaves import without_leaves
-from detflow_nb._auto.race import TINY, Entrant, Race, walkover
+from detflow_nb._auto.race import TINY, Entrant, Race
 from detflow_nb._classic.cost_scaling.driver import cost_scaling
 from detflow_nb._classic.meter import Meter, Run
 from detflow_nb._classic.primal_dual.driver import primal_dual
 from detflow_nb._classic.pseudoflow.driver import pseudoflow
 from detflow_nb._classic.push_relabel.driver import push_relabel
 from detflow_nb._classic.simplex.driver import is_dense, network_simplex
+from detflow_nb._classic.simplex.small import small_simplex
 from detflow_nb._exact.scaling import bit_length
 from detflow_nb._graph.network import Network, Solution
 from detflow_nb._model.arrays import highest, lowest
@@ -58,9 +59,11 @@ def _race(
 ) -> Solution:
     """`network` is what the presolve has left of `whole`."""
     size = len(network.tail) + len(network.supply)
-    if size < TINY or len(network.tail) == 0:
-        meter = Meter(size)
-        return walkover("simplex", network_simplex(network, meter, hint), meter, monitor)
+    if (size < TINY and hint is None) or len(network.tail) == 0:
+        solution = Solution(np.zeros(len(network.tail), np.int64), np.empty(len(network.supply), np.int64))
+        monitor.method = "simplex"
+        monitor.note_attempt(monitor.method, small_simplex(network, solution))
+        return solution
 
     def enter(name: str, start: Start, opening: float = 0) -> Entrant[Solution]:
         meter = Meter(size)
@@ -81,7 +84,7 @@ def _methods(network: Network, hint: Hint | None) -> dict[str, Start]:
         return {method.__name__: partial(any_flow, network, potential, method) for method in (pseudoflow, push_relabel)}
     arc_count, node_count = len(network.tail), len(network.supply)
     has_negative_costs = lowest(network.cost) < 0
-    can_fill_all = bit_length(network.capacity) + arc_count.bit_length() <= 61
+    can_fill_all = highest(network.capacity).bit_length() + arc_count.bit_length() <= 61
     methods: dict[str, Start] = {"simplex": partial(network_simplex, network, hint=hint)}
     if can_fill_all:
         methods["push_relabel"] = partial(cost_scaling, network)

@@ -12,12 +12,12 @@ from collections.abc import Callable
 from functools import partial
 from typing import Generic
 
-from detflow_nb._classic.meter import SORT, Answer, Meter, Run, run_alone
+from detflow_nb._classic.meter import SORT, Answer, Meter, Run
 from detflow_nb._model.errors import ConvergenceError
 from detflow_nb._runtime.monitor import Monitor
 from detflow_nb._runtime.sideline import Sideline
 
-#: Problems with fewer arcs and nodes get a walkover.
+#: With fewer arcs and nodes, even the worst case is not worth a race.
 TINY = 1500
 # In sorts: the head start, the last call, and the forecast beyond which an entrant is no longer the favourite.
 _HEAD_START = 2
@@ -180,11 +180,3 @@ class Race(Generic[Answer]):
         self._monitor.method = winner
         for entrant in self._entrants:
             self._monitor.note_attempt(entrant.name, self._unsettled.get(entrant, entrant.meter.work))
-
-
-def walkover(name: str, run: Run[Answer], meter: Meter, monitor: Monitor) -> Answer:
-    """For a problem so small that even its worst case is not worth a race."""
-    monitor.method = name
-    answer = run_alone(run, meter, monitor)
-    monitor.note_attempt(name, meter.work)
-    return answer

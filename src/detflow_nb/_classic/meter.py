@@ -32,10 +32,13 @@ class Meter:
 
     def slice(self) -> int:
         """The work to do before yielding."""
-        return min(max(_LEAST_SLICE, self.sort // 4, self.work // 32), _MOST_SLICE)
+        return min(_LEAST_SLICE + self.sort // 8 + self.work // 32, _MOST_SLICE)
 
     def in_slices(self, count: int, work_each: int, loop: Callable[[int, int], Answer]) -> Run[list[Answer]]:
         """Call loop(first, last) on ranges that cover `count` items."""
+        if count * work_each <= _LEAST_SLICE:
+            self.work += count * work_each
+            return [loop(0, count)]
         step, results = self.slice() // work_each + 1, []
         for first in range(0, count, step):
             if first:

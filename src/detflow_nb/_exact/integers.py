@@ -37,8 +37,7 @@ def exact_sum(values: Array) -> int:
 def check_limits(problem: MinCostInstance) -> None:
     """Refuse integer data whose flows or potentials might not fit in int64."""
     cost, supply = problem.cost, problem.supply
-    largest = largest_magnitude(cost)
-    if largest * len(supply) >= EXACT_LIMIT:
+    if largest_magnitude(cost) * len(supply) >= EXACT_LIMIT:
         arc = int(np.abs(cost).argmax())
         raise InputError(
             f"cost[{arc}] is {cost[arc]}, but {len(supply)} nodes times the largest |cost| must be below 2^62; "

@@ -12,11 +12,13 @@ from detflow_nb._classic.primal_dual.queue import FAR, PADDING
 from detflow_nb._classic.primal_dual.search import Flow, Side, Star, list_carrier
 from detflow_nb._graph.network import Network, Solution
 from detflow_nb._jit import inner
-from detflow_nb._model.arrays import Ints, Links, highest, largest_magnitude, lowest
+from detflow_nb._model.arrays import Ints, Links, highest, lowest
 
 _SETUP_WORK = 4
 _GROUPING_WORK = 15
 _LOWERING_PASSES = 4
+# Backward searches raise the potentials of the deficits, and stop before these could overflow.
+_MOST_RISE = 2**58
 # The forecast goes by the recent work for a unit of flow, and later units take longer.
 _FIRST_SLICE = 2**19
 _FADING = 0.6
@@ -47,7 +49,7 @@ def _send_all(network: Network, meter: Meter) -> Run[Flow]:
         np.empty(node_count, np.uint32), np.empty(node_count, np.uint32), np.empty(node_count, np.uint32), tally
     )
     left = begin(flow, forward, backward, agenda)
-    tally[RISE_LEFT] = node_count * largest_magnitude(flow.cost) + 1
+    tally[RISE_LEFT] = _MOST_RISE
     meter.work += _SETUP_WORK * (arc_count + node_count)
     out, into = _star(tail, head, flow.cost, node_count, meter), _NO_STAR
     earlier_steps = meter.steps

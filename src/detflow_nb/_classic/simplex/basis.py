@@ -20,6 +20,7 @@ from detflow_nb._model.arrays import Array, Ids, Ints, Links
 ARTIFICIAL = -1
 # Finding the end of a run takes as long as following the thread through this many nodes.
 _LONG_RUN = 8
+_ALL_BITS = np.uint64(2**64 - 1)
 
 
 class Tree(NamedTuple):
@@ -218,20 +219,19 @@ def renumber(tree: Tree, spare: Tree, arcs: Arcs, arc_count: int) -> None:
 def empty_tree(node_count: int) -> Tree:
     """Room for a tree over the nodes and the root."""
     size = node_count + 1
-    links, wide = np.zeros((7, size), np.uint32), np.zeros((3, size), np.int64)
     run_ends = np.empty(size // 64 + 3, np.uint64)
-    run_ends.fill(2**64 - 1)
+    run_ends.fill(_ALL_BITS)
     return Tree(
-        parent=links[0],
-        size=links[1],
-        after=links[2],
-        before=links[3],
+        parent=np.zeros(size, np.uint32),
+        size=np.zeros(size, np.uint32),
+        after=np.zeros(size, np.uint32),
+        before=np.zeros(size, np.uint32),
         slot=np.zeros(size, np.int32),
-        up=wide[0],
-        down=wide[1],
-        potential=wide[2],
-        original=links[4],
+        up=np.zeros(size, np.int64),
+        down=np.zeros(size, np.int64),
+        potential=np.zeros(size, np.int64),
+        original=np.zeros(size, np.uint32),
         run_ends=run_ends,
-        paths=links[5:],
+        paths=np.empty((2, size), np.uint32),
         recent=np.zeros(2, np.int64),
     )

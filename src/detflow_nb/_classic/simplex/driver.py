@@ -18,8 +18,6 @@ from detflow_nb._model.options import Hint
 # A working set saves more pricing than it adds pivots above so many arcs for each node, plus so many in all.
 _DENSE = 32
 _SMALL = 2**15
-# The order of so few arcs makes no difference.
-_FEW = 200
 
 
 def is_dense(network: Network) -> bool:
@@ -34,7 +32,7 @@ def network_simplex(network: Network, meter: Meter, hint: Hint | None = None) ->
     is_working, is_partial = np.zeros(size, np.bool_), is_dense(network)
     first_arcs = np.flatnonzero(is_full).astype(np.int32) if is_partial else _pricing_order(network)
     count = _load_tree_arcs(network, tree, arcs, is_working)
-    pivoting = Pivoting(tree, arcs, _load_arcs(network, tree, arcs, count, first_arcs, is_full, is_working))
+    pivoting = Pivoting(tree, arcs, load_arcs(network, tree, arcs, count, first_arcs, is_full, is_working))
     del first_arcs
     meter.work += PASS_WORK * (size + 4 * node_count)
     yield from pivoting.until_optimal(meter)
@@ -45,21 +43,21 @@ def network_simplex(network: Network, meter: Meter, hint: Hint | None = None) ->
         if is_partial:
             pivoting.count = _admit_best(network, tree, arcs, count, is_working, np.empty((5, node_count), np.int64))
         else:
-            pivoting.count = _load_arcs(network, tree, arcs, count, _pricing_order(network), is_full, is_working)
+            pivoting.count = load_arcs(network, tree, arcs, count, _pricing_order(network), is_full, is_working)
         meter.work += PASS_WORK * size
         if pivoting.count == count:
             break
         yield
         yield from pivoting.until_optimal(meter)
     solution = Solution(np.zeros(size, np.int64), np.empty(node_count, np.int64))
-    _read_solution(pivoting.tree, arcs, pivoting.count, solution)
+    read_solution(pivoting.tree, arcs, pivoting.count, solution)
     return solution
 
 
 def _pricing_order(network: Network) -> Ids:
     """Arcs by tail. A block then improves one neighbourhood, which on grids makes for far smaller subtrees to move."""
     tail = network.tail
-    if len(tail) <= _FEW or not np.count_nonzero(tail[1:] < tail[:-1]):
+    if not np.count_nonzero(tail[1:] < tail[:-1]):
         return np.arange(len(tail), dtype=np.int32)
     return group_by(tail, len(network.supply))[1]
 
@@ -76,7 +74,7 @@ def _load_tree_arcs(network: Network, tree: Tree, arcs: Arcs, is_working: Mask) 
 
 
 @inner
-def _load_arcs(network: Network, tree: Tree, arcs: Arcs, count: int, new: Ids, is_full: Mask, is_working: Mask) -> int:
+def load_arcs(network: Network, tree: Tree, arcs: Arcs, count: int, new: Ids, is_full: Mask, is_working: Mask) -> int:
     """Add those of the new arcs that are not yet in the working set. Returns its size."""
     number = tree.paths[0]
     for node in range(1, len(tree.slot)):
@@ -122,7 +120,7 @@ def _admit_best(network: Network, tree: Tree, arcs: Arcs, count: int, is_working
 
 
 @inner
-def _read_solution(tree: Tree, arcs: Arcs, count: int, solution: Solution) -> None:
+def read_solution(tree: Tree, arcs: Arcs, count: int, solution: Solution) -> None:
     flow, potential = solution
     for slot in range(count):
         if arcs.dart[slot] & 1:

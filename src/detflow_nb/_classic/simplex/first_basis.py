@@ -39,8 +39,7 @@ def first_basis(network: Network, hint: Hint | None, tree: Tree) -> Mask:
         excess = supply - outflow(tail[is_full], head[is_full], capacity[is_full], node_count)
         drop = np.nan_to_num((hint.potential.max(initial=0) - hint.potential) * largest)
         level = -np.rint(np.clip(drop, 0, span)).astype(np.int64)
-    _send_up(network, tree, order, dart, is_full, excess)
-    _thread(network, tree, order, dart, level, span + 1)
+    plant(network, tree, order, dart, is_full, excess, level, span + 1)
     return is_full
 
 
@@ -107,6 +106,15 @@ def _grow_trees(graph: Adjacency, arcs: Ints, is_between: Mask, is_full: Mask) -
             if dart[child] == UNREACHED and is_full[arc] == backward:
                 order[count], dart[child], count = child, 2 * arc + backward, count + 1
     return order, dart
+
+
+@inner
+def plant(
+    network: Network, tree: Tree, order: Ids, dart: Ids, is_full: Mask, excess: Ints, level: Ints, penalty: int
+) -> None:
+    """Fill the tree from the nodes, parents first, and each one's dart to its parent or -1."""
+    _send_up(network, tree, order, dart, is_full, excess)
+    _thread(network, tree, order, dart, level, penalty)
 
 
 @inner

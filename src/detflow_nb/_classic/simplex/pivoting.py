@@ -14,6 +14,7 @@ from detflow_nb._model.arrays import Ints
 
 # Entries of the search state. EFFORT is 64 times a moving mean of the runs that a pivot moves.
 CURSOR, LISTED, EFFORT, RUNS, PIVOTS, IS_OPTIMAL, WORK = range(7)
+STATE_SIZE = 7
 #: The work of an arc in a whole pass.
 PASS_WORK = 4
 # The work of pricing an arc, of a node on a cycle, and of a pivot besides.
@@ -37,7 +38,7 @@ class Pivoting:
         self.arcs = arcs
         self.count = count
         self._spare: Tree | None = None
-        self._state = np.zeros(7, np.int64)
+        self._state = np.zeros(STATE_SIZE, np.int64)
 
     def until_optimal(self, meter: Meter) -> Run[None]:
         state, node_count = self._state, len(self.tree.parent) - 1
@@ -45,7 +46,7 @@ class Pivoting:
         # Renumbering is due when the runs moved have cost about as much as it will.
         runs_allowed = node_count + self.count // 4 + _RENUMBERING_CALL
         while True:
-            meter.work += _pivot_some(self.tree, self.arcs, self.count, state, listed, runs_allowed, meter.slice())
+            meter.work += pivot_some(self.tree, self.arcs, self.count, state, listed, runs_allowed, meter.slice())
             meter.steps = state.item(PIVOTS)
             if state[IS_OPTIMAL]:
                 return
@@ -59,13 +60,13 @@ class Pivoting:
 
 
 @inner
-def _pivot_some(tree: Tree, arcs: Arcs, count: int, state: Ints, listed: Ints, runs_allowed: int, allowed: int) -> int:
+def pivot_some(tree: Tree, arcs: Arcs, count: int, state: Ints, listed: Ints, runs_allowed: int, allowed: int) -> int:
     """Pivot until the working set is optimal, the thread needs renumbering, or the slice is done. Returns the work."""
     least_block = max(int(math.sqrt(count)), 10)
     state[WORK] = 0
     while state[WORK] < allowed and state[RUNS] <= runs_allowed:
         block = min(max(least_block, _ARCS_A_RUN * (state[EFFORT] >> 6)), _LONGEST_BLOCK * least_block)
-        entering = _price(tree.potential, arcs, count, state, listed, block, 2 + least_block // _ARCS_A_LISTED)
+        entering = _price(tree.potential, arcs, count, state, listed, block, listed.shape[1] - 1)
         state[IS_OPTIMAL] = entering < 0
         if entering < 0:
             break
