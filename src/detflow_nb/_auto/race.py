@@ -30,9 +30,9 @@ _CALLING_WORK = 2**27
 _SMALL = 2**12
 _SMALL_PATIENCE = 2**25
 # The second lane does this much of the first one's work, so that the first seldom waits.
-_PACE = 0.8
+_PACE = 0.75
 # A round is this much of the clock.
-_ROUND = 1 / 5
+_ROUND = 1 / 4
 
 
 class Entrant(Generic[Answer]):

@@ -1,6 +1,6 @@
 """What a solve returns, and what it reports on the way."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 
 from detflow_nb._model.arrays import Array, Floats, Ints, Mask
 
@@ -16,6 +16,10 @@ class Stats:
     rebuilds: tuple[int, ...] = ()
     spent_games: int = 0  # How often every pass of the shift-and-rebuild game was spent.
     tried: tuple[tuple[str, int], ...] = ()  # All that "auto" ran, each with its counted work.
+
+    def __repr__(self) -> str:
+        shown = [item.name for item in fields(self) if item.name != "tried" or self.tried]
+        return f"Stats({', '.join(f'{name}={getattr(self, name)!r}' for name in shown)})"
 
 
 @dataclass(frozen=True, eq=False, repr=False)

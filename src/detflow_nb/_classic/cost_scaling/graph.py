@@ -20,6 +20,7 @@ FAR = 2**60  # Reduced costs are cut off here, beyond the reach of any phase.
 DART_WORK = 3  # Of scanning a dart.
 VISIT = 12  # Coming to a node takes as long as scanning so many darts.
 _ARC_WORK = 4  # Of an arc in a pass.
+_FRESH_MEMORY_WORK = 40
 _LEFT_OUT = 2**32 - 1  # In place of an arc's forward dart.
 
 
@@ -53,6 +54,7 @@ class Workspace:
     def __init__(self, network: Network, meter: Meter) -> None:
         self.network, self.meter = network, meter
         self.flow = np.where((network.tail == network.head) & (network.cost < 0), network.capacity, 0)
+        meter.work += _FRESH_MEMORY_WORK * len(self.flow)
         self._darts = np.empty(2 * len(self.flow), DART)
         self._forward = np.full(len(self.flow), _LEFT_OUT, np.uint32)
 

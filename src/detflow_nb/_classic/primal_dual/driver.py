@@ -14,8 +14,8 @@ from detflow_nb._graph.network import Network, Solution
 from detflow_nb._jit import inner
 from detflow_nb._model.arrays import Ints, Links, highest, lowest
 
-_SETUP_WORK = 4
-_GROUPING_WORK = 15
+_SETUP_WORK = 12
+_GROUPING_WORK = 25
 _LOWERING_PASSES = 4
 # Backward searches raise the potentials of the deficits, and stop before these could overflow.
 _MOST_RISE = 2**58
@@ -55,7 +55,7 @@ def _send_all(network: Network, meter: Meter) -> Run[Flow]:
     earlier_steps = meter.steps
     recent_work = recent_sent = 0.0
     while tally[WAITING]:
-        if into is _NO_STAR and tally[LONG_WORK] > _GROUPING_WORK * arc_count // 2:
+        if into is _NO_STAR and tally[LONG_WORK] > _GROUPING_WORK * arc_count:
             into = _star(head, tail, flow.cost, node_count, meter)
         tally[SENT] = 0
         work = send_some(flow, out, into, forward, backward, agenda, min(meter.slice(), max(meter.work, _FIRST_SLICE)))

@@ -18,6 +18,7 @@ from detflow_nb._model.options import Hint
 # A working set saves more pricing than it adds pivots above so many arcs for each node, plus so many in all.
 _DENSE = 32
 _SMALL = 2**15
+_MOST_FULL = 1
 
 
 def is_dense(network: Network) -> bool:
@@ -39,7 +40,7 @@ def network_simplex(network: Network, meter: Meter, hint: Hint | None = None) ->
     while is_partial:
         tree, count = pivoting.tree, pivoting.count
         # Where many arcs end up full, each round would admit only a few of them.
-        is_partial = int(np.count_nonzero(arcs.dart[:count] & 1)) <= node_count
+        is_partial = int(np.count_nonzero(arcs.dart[:count] & 1)) <= _MOST_FULL * node_count
         if is_partial:
             pivoting.count = _admit_best(network, tree, arcs, count, is_working, np.empty((5, node_count), np.int64))
         else:
