@@ -38,33 +38,60 @@ def _csgraph() -> Calls:
     return lambda: df.maximum_flow(*given), lambda: csgraph.maximum_flow(*given)
 
 
-def _squared_distances(side: int) -> np.ndarray:
-    return ot.dist(*np.random.default_rng(side).random((2, side, 2)))
+def _clouds(side: int, offset: float = 0.0) -> np.ndarray:
+    first, second = np.random.default_rng(side).random((2, side, 2))
+    return ot.dist(first, second + offset)
 
 
-def _transport(side: int, masses: str) -> Calls:
-    weights = np.ones((2, side)) if masses == "uniform" else np.random.default_rng(0).random((2, side))
-    given = *(weights / weights.sum(axis=1, keepdims=True)), _squared_distances(side)
-    return lambda: df.transport(*given), lambda: ot.emd(*given, numItermax=10**9)
+def _close_clouds(side: int) -> np.ndarray:
+    rng = np.random.default_rng(side)
+    points = rng.random((side, 2))
+    return ot.dist(points, points + rng.normal(scale=0.003, size=(side, 2)))
 
 
-def _assignment(side: int) -> Calls:
-    cost = _squared_distances(side)
+def _gated(side: int) -> np.ndarray:
+    cost = _clouds(side)
+    return np.where(cost < 1 / side, cost, 1e18)
+
+
+def _on_a_line(side: int) -> np.ndarray:
+    return np.abs(np.subtract.outer(*np.random.default_rng(side).random((2, side))))
+
+
+MATRICES: dict[str, Callable[[], np.ndarray]] = {
+    "15 x 15 clouds": functools.partial(_clouds, 15),
+    "200 x 200 clouds": functools.partial(_clouds, 200),
+    "close clouds": functools.partial(_close_clouds, 1000),
+    "five values": lambda: np.random.default_rng(0).integers(0, 5, (1000, 1000)).astype(float),
+    "gated": functools.partial(_gated, 1000),
+    "10,000 x 30 random": lambda: np.random.default_rng(0).random((10_000, 30)),
+    "random": lambda: np.random.default_rng(0).random((1000, 1000)),
+    "clouds": functools.partial(_clouds, 1000),
+    "3,000 x 3,000 clouds": functools.partial(_clouds, 3000),
+    "clouds apart": functools.partial(_clouds, 1000, 3.0),
+    "on a line": functools.partial(_on_a_line, 1000),
+    "products": lambda: np.outer(np.arange(1000.0), np.arange(1000.0)),
+}
+
+
+def _transport(matrix: str) -> Calls:
+    cost, rng = MATRICES[matrix](), np.random.default_rng(0)
+    a, b = (weights / weights.sum() for weights in map(rng.random, cost.shape))
+    return lambda: df.transport(a, b, cost), lambda: ot.emd(a, b, cost, numItermax=10**9)
+
+
+def _assignment(matrix: str) -> Calls:
+    cost = MATRICES[matrix]()
     return lambda: df.assignment(cost), lambda: linear_sum_assignment(cost)
 
 
-_SIDES = (200, 1000, 2000)
 CASES: dict[str, Callable[[], Calls]] = {
     "nx.min_cost_flow": functools.partial(_backend, nx.min_cost_flow),
     "nx.maximum_flow": functools.partial(_backend, nx.maximum_flow, "source", "sink"),
     "nx.minimum_cut": functools.partial(_backend, nx.minimum_cut, "source", "sink"),
     "maximum_flow": _csgraph,
-    **{
-        f"transport {side} {masses}": functools.partial(_transport, side, masses)
-        for side in _SIDES
-        for masses in ("uniform", "random")
-    },
-    **{f"assignment {side}": functools.partial(_assignment, side) for side in _SIDES},
+    **{f"assignment, {matrix}": functools.partial(_assignment, matrix) for matrix in MATRICES},
+    **{f"transport, {matrix}": functools.partial(_transport, matrix) for matrix in MATRICES},
 }
 
 
@@ -83,7 +110,15 @@ class Integrations:
         self.peer()
 
 
+def _least_milliseconds(call: Callable[[], object]) -> float:
+    """Of at least three calls, and of more while they take under 0.1 s in all."""
+    times: list[float] = []
+    while len(times) < 3 or sum(times) < 0.1:
+        times.append(timeit.timeit(call, number=1))
+    return 1000 * min(times)
+
+
 if __name__ == "__main__":
     for name, make in CASES.items():
-        ours, peer = (1000 * min(timeit.repeat(call, number=1, repeat=5)) for call in make())
-        print(f"{name:24} {ours:8.1f} ms   peer {peer:8.1f} ms   {peer / ours:5.1f} times as fast")
+        ours, peer = map(_least_milliseconds, make())
+        print(f"{name:34} {ours:9.3f} ms   peer {peer:9.3f} ms   {peer / ours:6.2f} times as fast", flush=True)

@@ -34,7 +34,7 @@ def min_cost_result(
     solver = partial(solve_network, settings=settings, monitor=monitor)
     monitor.check()
     if problem.is_float:
-        flow, cost, potential, error = float_min_cost(problem, solver, level)
+        flow, cost, potential, error = float_min_cost(problem, solver, level, monitor)
         return MinCostResult(flow, cost, potential, monitor.finish(), error, monitor.trace(), graph)
     integers.check_limits(problem)
     if integers.exact_sum(problem.supply) != 0:

@@ -1,3 +1,4 @@
+import dataclasses
 import pickle
 
 import networkx as nx
@@ -78,7 +79,8 @@ def test_forbidden_pairs_give_the_optimum_or_a_proof():
             result = df.transport(a, b, cost)
             assert result.cost == expected
             assert_proven(a, b, cost, result, 0)
-            assert (df.transport(a, b, stored(cost)).plan.toarray() == result.plan).all()
+            on_stored = df.transport(a, b, stored(cost))
+            assert_proven(a, b, cost, dataclasses.replace(on_stored, plan=on_stored.plan.toarray()), 0)
             continue
         with pytest.raises(df.InfeasibleError, match="that cost allows them") as caught:
             df.transport(a, b, cost)
@@ -89,10 +91,10 @@ def test_forbidden_pairs_give_the_optimum_or_a_proof():
     assert outcomes == {True, False}
 
 
-def test_faint_masses_need_no_python_integers(monkeypatch):
+def test_faint_masses_need_no_exact_attempt(monkeypatch):
     monkeypatch.delattr("detflow_nb._exact.floats._exact_attempt")
     a, b, cost = gaussians(100)
-    result = df.transport(a, b, cost)
+    result = df.transport(a, b, cost, method="push_relabel")
     assert_proven(a, b, cost, result, 1e-13)
     assert abs(result.cost - ot.emd2(a, b, cost)) <= result.error_bound + 1e-13 < 1e-12
 

@@ -30,16 +30,20 @@ class Bill(NamedTuple):
 
 
 def bill(cost: Floats, flow: Floats, unit: float = 0.0, lower: Floats = NO_LOWER) -> Bill:
-    total, size, paid, rough, unresolved = _add_up(cost, flow, lower, unit)
-    is_resolved = 2 * rough < max(paid, 1) and unresolved <= _UNRESOLVED_SHARE * paid
+    total, size, paid, rough, unresolved, repeats = _add_up(cost, flow, lower, unit)
+    prices = paid - repeats  # A penalty counts once, however many pay it.
+    is_resolved = 2 * rough < max(prices, 1) and unresolved <= _UNRESOLVED_SHARE * prices
     return Bill(total, size, EPSILON * size + TINY * paid, is_resolved)
 
 
 @inner
-def _add_up(cost: Floats, flow: Floats, lower: Floats, unit: float) -> tuple[float, float, int, int, int]:
-    """Neumaier's sum, and counts of the costs in use: all, those that the unit is coarse for, and far too coarse."""
-    total = lost = size = 0.0
-    paid = rough = unresolved = 0
+def _add_up(cost: Floats, flow: Floats, lower: Floats, unit: float) -> tuple[float, float, int, int, int, int]:
+    """Neumaier's sum, and counts of the costs in use: all, those that the unit is coarse for, and far too coarse.
+
+    The last is how often the dearest recurs.
+    """
+    total = lost = size = dearest = 0.0
+    paid = rough = unresolved = repeats = 0
     for arc in range(len(cost)):
         if (flow[arc] != 0 or (len(lower) and lower[arc] != 0)) and cost[arc] != 0:
             term = cost[arc] * flow[arc]
@@ -50,7 +54,9 @@ def _add_up(cost: Floats, flow: Floats, lower: Floats, unit: float) -> tuple[flo
             paid += 1
             rough += ACCURACY * abs(cost[arc]) < unit
             unresolved += abs(cost[arc]) < RESOLVED * unit
-    return total + lost, size, paid, rough, unresolved
+            repeats = 0 if abs(cost[arc]) > dearest else repeats + (abs(cost[arc]) == dearest)
+            dearest = max(dearest, abs(cost[arc]))
+    return total + lost, size, paid, rough, unresolved, repeats
 
 
 def check_finite(*numbers: float) -> None:

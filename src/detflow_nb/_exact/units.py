@@ -58,7 +58,7 @@ def cost_ceiling(cost: Floats, most: float, least: float) -> float:
         return math.inf
     sample = np.append(cost[:: 1 + len(cost) // _SAMPLE], most)
     sample = np.sort(sample[(sample > 0) & (sample <= most)])
-    gaps = np.flatnonzero(sample[1:] >= _FORBIDDING * np.maximum(sample[:-1], 1))
+    gaps = np.flatnonzero(sample[1:] / _FORBIDDING >= np.maximum(sample[:-1], 1))
     if not len(gaps):
         return math.inf
     ordinary = cost.max(initial=-least, where=cost < _FORBIDDING * sample[gaps[0]])

@@ -35,11 +35,11 @@ def is_sparse(matrix: Any) -> bool:
     return "scipy.sparse" in sys.modules and sys.modules["scipy.sparse"].issparse(matrix)
 
 
-def entries_of(name: str, matrix: Any) -> Entries:
+def entries_of(name: str, matrix: Any, keep_whole: bool = False) -> Entries:
     """Every entry of a dense matrix, or the stored ones of a sparse matrix, zeros included."""
     if is_sparse(matrix):
         return _stored_entries(name, matrix)
-    array = number_array(name, matrix)
+    array = number_array(name, matrix, keep_whole=keep_whole)
     rows, columns = _checked_shape(name, array.shape, array.size)
     row, column = np.repeat(np.arange(rows), columns), np.tile(np.arange(columns), rows)
     return Entries(name, (rows, columns), row, column, array.ravel())

@@ -1,15 +1,26 @@
-"""The cheapest matching that covers the shorter side of a cost matrix, as one flow. O(entries) beside the solve."""
+"""The cheapest matching that covers the shorter side of a cost matrix: on the matrix itself, or as one flow."""
 
+import math
+import numbers
 from typing import Any
 
 import numpy as np
 
 from detflow_nb._flows import min_cost_flow
-from detflow_nb._model.arrays import Array, Ints
-from detflow_nb._model.errors import InfeasibleError
-from detflow_nb._model.matrices import Entries
+from detflow_nb._matrix.costs import Costs, read_costs
+from detflow_nb._matrix.shortfall import stranded_points
+from detflow_nb._matrix.solvers import MATRIX_METHODS, can_solve, cheapest_matching
+from detflow_nb._methods import check_method
+from detflow_nb._model.arrays import INF, Array, Ints, largest_magnitude
+from detflow_nb._model.errors import InfeasibleError, InputError, VerificationError
+from detflow_nb._model.matrices import Entries, is_sparse
+from detflow_nb._model.validation import real
 from detflow_nb._problems.bipartite import allowed_pairs, is_beyond_int64, listed
-from detflow_nb._runtime.monitor import Callback
+from detflow_nb._runtime.monitor import Callback, Monitor
+from detflow_nb._runtime.watch import watched
+
+# Above this, a sum of float costs may overflow.
+_MOST_COST = 2.0**960
 
 
 class NoAssignmentError(InfeasibleError, ValueError):
@@ -20,6 +31,8 @@ def assignment(
     cost: Any,
     maximize: bool = False,
     *,
+    partial: bool = False,
+    cost_limit: float | None = None,
     method: str = "auto",
     time_limit: float | None = None,
     progress: Callback | bool | None = None,
@@ -27,32 +40,87 @@ def assignment(
     """The rows, in order, and the columns of the cheapest matching that covers the shorter side of `cost`.
 
     A cost of inf (-inf with `maximize`) forbids a pair, and so does an entry that a sparse `cost` does not store.
+    With `partial`, the matching is the cheapest of the largest. With `cost_limit`, a row may stay unmatched at that
+    cost, so only cheaper pairs are used.
 
     >>> assignment([[4, 1, 3], [2, 1, 5]])
     (array([0, 1]), array([1, 0]))
+    >>> assignment([[4, 1, 3], [9, 2, 8]], cost_limit=2.5)
+    (array([0]), array([1]))
     """
-    pairs = allowed_pairs(cost, maximize)
+    limit = None if cost_limit is None else _checked_limit(cost_limit, maximize)
+    if limit == math.inf:
+        partial, limit = True, None
+    if check_method(method) in MATRIX_METHODS and not is_sparse(cost):
+        costs = read_costs(cost, maximize, keep_whole=True)
+        if limit is not None:  # A row that takes a column at the limit stands for one that stays unmatched.
+            costs = costs.limited(limit)
+        has_forbidden = costs.has_forbidden
+        if limit is None or costs.most >= limit:  # A penalty below the limit must not look like the limit.
+            costs = costs.without_penalty() or costs
+        if can_solve(costs):
+            with watched(method, time_limit, progress) as monitor:
+                return _on_the_matrix(costs, has_forbidden, limit, partial, method, monitor)
+    pairs = allowed_pairs(cost, maximize, keep_whole=True)
+    pairs = pairs._replace(values=-pairs.values) if maximize else pairs
+    return _as_a_flow(pairs, limit, partial, method=method, time_limit=time_limit, progress=progress)
+
+
+def _checked_limit(given: Any, maximize: bool) -> float:
+    """As a cost to be minimised. A whole number comes back as an integer, so that integer costs stay exact."""
+    limit = real("cost_limit", given, -math.inf)
+    if abs(limit) < INF and limit.is_integer():
+        limit = int(given) if isinstance(given, numbers.Integral) else int(limit)
+    limit = -limit if maximize else limit
+    if limit == -math.inf:
+        raise InputError(f"cost_limit is {given}, but it must be finite, or {-given} for no limit")
+    return math.inf if limit == INF else limit
+
+
+def _on_the_matrix(
+    costs: Costs, has_forbidden: bool, limit: float | None, partial: bool, method: str, monitor: Monitor
+) -> tuple[Ints, Ints]:
+    """`has_forbidden` tells pairs that the caller forbids from those that only stand for a penalty."""
+    found = cheapest_matching(costs, method, monitor, partial or not has_forbidden)
+    row, column = found.row, found.column
+    if has_forbidden or limit is not None:
+        is_real = costs.allows(row, column) if has_forbidden else costs.values[row, column] < limit
+        if has_forbidden and not (partial or is_real.all()):
+            raise _no_assignment(*costs.given_shape, stranded_points(costs, found, is_real))
+        row, column = row[is_real], column[is_real]
+    row, column = (column, row) if costs.is_transposed else (row, column)
+    order = row.argsort()
+    monitor.finish()
+    return row[order], column[order]
+
+
+def _as_a_flow(pairs: Entries, limit: float | None, partial: bool, **options: Any) -> tuple[Ints, Ints]:
     rows, columns = pairs.shape
-    tail, head, price = _with_spare(pairs, -pairs.values if maximize else pairs.values)
-    supply: Array = np.repeat([1, -1, columns - rows], [rows, columns, 1])
-    if is_beyond_int64(price, len(supply)):
+    pairs = pairs if limit is None else pairs.only(pairs.values < limit)
+    partial = partial and limit is None
+    supply: Array = np.repeat([1, -1, 0 if partial else columns - rows], [rows, columns, 1])
+    tail, head, price = (pairs.row, pairs.column + rows, pairs.values) if partial else _with_spare(pairs, limit)
+    if is_beyond_int64(price, len(supply) + 2):
         supply = supply.astype(np.float64)  # Beside float amounts, integer costs stay exact at any size.
+    elif largest_magnitude(price) > _MOST_COST:
+        price = price * 2.0**-64
     try:
-        result = min_cost_flow(tail, head, price, None, supply, method=method, time_limit=time_limit, progress=progress)
+        result = min_cost_flow(tail, head, price, None, supply, partial=partial, **options)
     except InfeasibleError as error:
         raise _no_assignment(rows, columns, error.nodes) from None
     chosen = np.flatnonzero(result.flow[: len(pairs.row)] > 0)
     return pairs.row[chosen], pairs.column[chosen]
 
 
-def _with_spare(pairs: Entries, price: Array) -> tuple[Ints, Ints, Array]:
-    """The arcs, and free ones by which one last node takes up what the longer side has left."""
+def _with_spare(pairs: Entries, limit: float | None) -> tuple[Ints, Ints, Array]:
+    """The arcs, and those by which one last node takes up the rows and columns that may be left over."""
     rows, columns = pairs.shape
-    if rows == columns:
-        return pairs.row, pairs.column + rows, price
-    spare = np.full(max(rows, columns), rows + columns)
-    tail, head = (spare, rows + np.arange(columns)) if rows < columns else (np.arange(rows), spare)
-    return np.append(pairs.row, tail), np.append(pairs.column + rows, head), np.append(price, np.zeros_like(spare))
+    left_rows = np.arange(rows if limit is not None or rows > columns else 0)
+    left_columns = np.arange(columns if limit is not None or rows < columns else 0)
+    spare = rows + columns
+    tail = np.concatenate((pairs.row, left_rows, np.full_like(left_columns, spare)))
+    head = np.concatenate((pairs.column + rows, np.full_like(left_rows, spare), left_columns + rows))
+    return tail, head, np.concatenate((pairs.values, np.full(len(left_rows), limit or 0), np.zeros_like(left_columns)))
 
 
 def _no_assignment(rows: int, columns: int, nodes: Ints) -> NoAssignmentError:
@@ -61,5 +129,7 @@ def _no_assignment(rows: int, columns: int, nodes: Ints) -> NoAssignmentError:
         nodes = np.setdiff1d(np.arange(rows + columns), nodes)
     sides = [("rows", nodes[nodes < rows]), ("columns", nodes[nodes >= rows] - rows)]
     (scarce, few), (crowded, many) = sorted(sides, key=lambda side: len(side[1]))
+    if len(few) == len(many):
+        raise VerificationError("the proof that no assignment exists has as many rows as columns")
     fault = f"cost allows {crowded} {listed(many)} only {len(few)} of the {scarce} in all"
-    return NoAssignmentError(f"no assignment exists: {fault}", nodes)
+    return NoAssignmentError(f"no assignment exists: {fault}; pass partial=True for the largest matching", nodes)

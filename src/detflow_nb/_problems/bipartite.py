@@ -7,28 +7,25 @@ from typing import Any
 
 import numpy as np
 
-from detflow_nb._model.arrays import EXACT_LIMIT, INF, Array, Ints
+from detflow_nb._matrix.costs import forbidding_rule
+from detflow_nb._model.arrays import EXACT_LIMIT, Array, Ints, largest_magnitude
 from detflow_nb._model.matrices import Entries, entries_of
-from detflow_nb._model.validation import is_infinite
+from detflow_nb._model.validation import is_infinite, is_moderate
 
 
-def allowed_pairs(cost: Any, maximize: bool = False) -> Entries:
-    entries = entries_of("cost", cost)
-    if largest(entries.values) < INF:
+def allowed_pairs(cost: Any, maximize: bool = False, keep_whole: bool = False) -> Entries:
+    entries = entries_of("cost", cost, keep_whole)
+    if is_moderate(entries.values):
         return entries
     infinite = is_infinite(entries.values)
-    rule = f"only {'-inf' if maximize else 'inf'} forbids a pair, and other costs must be finite"
-    entries.refuse(infinite & ((entries.values > 0) if maximize else (entries.values < 0)), rule)
+    spelled = entries._replace(values=np.copysign(np.inf, entries.values))
+    spelled.refuse(infinite & ((entries.values > 0) == maximize), forbidding_rule(maximize))
     return entries.only(~infinite)
-
-
-def largest(values: Array) -> float:
-    return max(values.max(initial=0).item(), -values.min(initial=0).item())
 
 
 def is_beyond_int64(cost: Array, node_count: int) -> bool:
     """Whether these are integer costs whose potentials might not fit."""
-    return cost.dtype.kind == "i" and largest(cost) * node_count >= EXACT_LIMIT
+    return cost.dtype.kind == "i" and largest_magnitude(cost) * node_count >= EXACT_LIMIT
 
 
 def listed(numbers: Ints) -> str:

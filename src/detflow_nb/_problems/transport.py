@@ -1,31 +1,25 @@
-"""Optimal transport on a cost matrix, as one flow from its rows to its columns. O(entries) beside the solve.
+"""Optimal transport on a cost matrix: on the matrix itself, or as one flow from its rows to its columns."""
 
-Masses with faint tails, such as a Gaussian's, would send the solver to Python integers. Where every pair is allowed,
-moving a mass changes the optimum by at most 2 max|cost| times as much, so they are first tried in whole units.
-"""
-
-import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from detflow_nb._exact.accuracy import ACCURACY, LEVERAGE
-from detflow_nb._flows import min_cost_flow
-from detflow_nb._model.arrays import EXACT_LIMIT, Array, Ints
+from detflow_nb._exact.accuracy import bill, check_finite
+from detflow_nb._exact.quantise import as_decimals
+from detflow_nb._graph.network import outflow
+from detflow_nb._methods import check_method
+from detflow_nb._model.arrays import Array, Ints, largest_magnitude
 from detflow_nb._model.errors import InfeasibleError
 from detflow_nb._model.labels import labels_of, warn_if_reordered
-from detflow_nb._model.matrices import Entries, is_sparse, like
-from detflow_nb._model.results import MinCostResult, Stats
-from detflow_nb._problems.bipartite import allowed_pairs, is_beyond_int64, largest, listed
-from detflow_nb._problems.masses import Masses, in_whole_units, read_masses
-from detflow_nb._runtime.deadline import Deadline
+from detflow_nb._model.matrices import Entries, like
+from detflow_nb._model.results import Stats
+from detflow_nb._problems.bipartite import listed
+from detflow_nb._problems.masses import Masses, read_masses
+from detflow_nb._problems.rounded_masses import in_rounded_masses
+from detflow_nb._problems.shipments import Carrier, Shipment
 from detflow_nb._runtime.monitor import Callback
-
-# Above this, a cost times a count of whole units may overflow float64.
-_MOST_COST = 1e100
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,6 +32,7 @@ class OptimalTransport:
     column_potential: Array
     stats: Stats
     error_bound: float
+    unmet: Array | None = None  # With `partial`: what each row has left, and then minus what each column lacks.
 
     def __repr__(self) -> str:
         return f"<OptimalTransport: cost {self.cost} of a plan of shape {self.plan.shape}, by {self.stats.method}>"
@@ -48,6 +43,7 @@ def transport(
     b: ArrayLike,
     cost: Any,
     *,
+    partial: bool = False,
     method: str = "auto",
     time_limit: float | None = None,
     progress: Callback | bool | None = None,
@@ -55,58 +51,65 @@ def transport(
     """The cheapest plan >= 0 whose rows sum to `a` and whose columns sum to `b`.
 
     A cost of inf forbids a pair, and so does an entry that a sparse `cost` does not store. Its plan is sparse too.
+    With `partial` the sums are only limits, and the plan is the cheapest of those that move the most.
 
     >>> transport([3, 1], [2, 2], [[1, 2], [4, 1]]).plan
     array([[2, 1],
            [0, 1]])
     """
-    deadline, pairs = Deadline(time_limit), allowed_pairs(cost)
-    masses, rows = read_masses(a, b, pairs.shape), pairs.shape[0]
+    carrier = Carrier(cost, partial, check_method(method), time_limit, progress)
+    shape = carrier.shape
+    masses = read_masses(a, b, shape, partial)
     warn_if_reordered("a", a, labels_of(cost, 0), "the rows of cost")
     warn_if_reordered("b", b, labels_of(cost, 1), "the columns of cost")
-    _check_limit(pairs, masses.supply)
-    head = pairs.column + rows
-
-    def solve(supply: Array) -> MinCostResult:
-        with deadline.remaining() as left:
-            return min_cost_flow(
-                pairs.row, head, pairs.values, None, supply, method=method, time_limit=left, progress=progress
-            )
-
     try:
-        result = _rounded_attempt(pairs, masses, solve) or _full_attempt(masses, solve)
+        if not (partial or masses.is_balanced()):
+            raise InfeasibleError("", np.arange(sum(shape)))
+        with np.errstate(over="ignore", invalid="ignore"):  # An answer beyond float64 is refused below.
+            shipment = _ship(carrier, masses)
     except InfeasibleError as error:
-        raise _no_plan(masses, rows, error.nodes) from None
-    potentials = 0 - result.potential[:rows], result.potential[rows:]
-    return OptimalTransport(_plan(pairs, result.flow, cost), result.cost, *potentials, result.stats, result.error_bound)
+        raise _no_plan(masses, shape[0], error.nodes) from None
+    del carrier  # It may hold a copy of the costs, and the plan needs room.
+    return _result(shipment, masses, cost, shape, partial)
 
 
-def _check_limit(pairs: Entries, supply: Array) -> None:
-    if supply.dtype.kind == "i" and is_beyond_int64(pairs.values, len(supply)):
-        rule = f"{len(supply)} points times the largest |cost| must be below 2^62; scale cost down, or use floats"
-        pairs.refuse(np.abs(pairs.values) > (EXACT_LIMIT - 1) // len(supply), rule)
+def _ship(carrier: Carrier, masses: Masses) -> Shipment:
+    if masses.supply.dtype.kind == "i":
+        return carrier.ship(masses.supply)
+    if carrier.takes_whole_units() and (shipment := in_rounded_masses(carrier, masses)):
+        return shipment
+    shipment = carrier.ship_on_arcs(masses.supply)
+    return shipment._replace(error=shipment.error + float((np.abs(shipment.potential) * masses.moved).sum()))
 
 
-def _rounded_attempt(pairs: Entries, given: Masses, solve: Callable[[Array], MinCostResult]) -> MinCostResult | None:
-    """None if there is no need for whole units, or if they prove too coarse."""
-    masses = in_whole_units(given) if len(pairs.row) == math.prod(pairs.shape) else None
-    if masses is None or (dearest := largest(pairs.values)) > _MOST_COST:
+def _result(shipment: Shipment, masses: Masses, cost: Any, shape: tuple[int, int], partial: bool) -> OptimalTransport:
+    row, column, amount, price, potential, error, stats = shipment
+    if masses.supply.dtype.kind == price.dtype.kind == "i":
+        total: float = sum(map(int.__mul__, price.tolist(), amount.tolist()))
+    else:
+        amount, price, potential = (np.asarray(values, float) for values in (amount, price, potential))
+        paid = bill(price, amount)
+        check_finite(paid.size, largest_magnitude(potential))
+        total = _decimal_total(price, amount) or paid.total
+        error += paid.error
+    unmet = _unmet(masses, row, column + shape[0], amount) if partial else None
+    plan = like(cost, Entries("plan", shape, row, column, amount))
+    return OptimalTransport(plan, total, 0 - potential[: shape[0]], potential[shape[0] :], stats, error, unmet)
+
+
+def _decimal_total(price: Array, amount: Array) -> float | None:
+    """Short decimals add up as they are written."""
+    if (prices := as_decimals([price], np.inf)) is None or (amounts := as_decimals([amount], np.inf)) is None:
         return None
-    if is_beyond_int64(pairs.values, len(masses.supply)):
-        return None
-    result = solve(masses.supply)
-    flow, cost = result.flow * masses.unit, result.cost * masses.unit
-    error = result.error_bound * masses.unit + 2 * dearest * float(np.sum(masses.moved)) + math.ulp(cost)
-    used = np.flatnonzero(result.flow != 0)
-    if error > max(ACCURACY, LEVERAGE * masses.level) * np.abs(pairs.values[used] * flow[used]).sum():
-        return None
-    return MinCostResult(flow, cost, result.potential.astype(np.float64), result.stats, error)
+    total = sum(map(int.__mul__, prices.arrays[0].tolist(), amounts.arrays[0].tolist()))
+    return total / (int(prices.scale) * int(amounts.scale))
 
 
-def _full_attempt(masses: Masses, solve: Callable[[Array], MinCostResult]) -> MinCostResult:
-    result = solve(masses.supply)
-    error = result.error_bound + float((np.abs(result.potential) * masses.moved).sum())
-    return MinCostResult(result.flow, result.cost, result.potential, result.stats, error)
+def _unmet(masses: Masses, tail: Ints, head: Ints, amount: Array) -> Array:
+    unmet = masses.supply - outflow(tail, head, amount, len(masses.supply))
+    if unmet.dtype.kind == "i":
+        return unmet
+    return np.where(unmet * np.sign(masses.supply) > masses.level * np.abs(masses.supply), unmet, 0.0)
 
 
 def _no_plan(masses: Masses, rows: int, nodes: Ints) -> InfeasibleError:
@@ -118,11 +121,4 @@ def _no_plan(masses: Masses, rows: int, nodes: Ints) -> InfeasibleError:
     else:
         columns = listed(nodes[nodes >= rows] - rows)
         fault = f"b has more in columns {columns} than a has in the rows that cost allows them"
-    return InfeasibleError(f"no plan exists: {fault}", nodes)
-
-
-def _plan(pairs: Entries, flow: Array, cost: Any) -> Any:
-    if len(flow) == math.prod(pairs.shape) and not is_sparse(cost):
-        return flow.reshape(pairs.shape)
-    used = np.flatnonzero(flow != 0)
-    return like(cost, pairs._replace(values=flow).only(used))
+    return InfeasibleError(f"no plan exists: {fault}; pass partial=True to move as much as can be moved", nodes)

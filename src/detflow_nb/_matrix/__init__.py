@@ -1,0 +1,1 @@
+"""Assignment and transport on a dense cost matrix, with no list of its arcs."""
