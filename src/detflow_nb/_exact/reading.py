@@ -13,14 +13,14 @@ import numpy as np
 from detflow_nb._exact.accuracy import ACCURACY, EPSILON, LEVERAGE, NO_LOWER, Bill, bill
 from detflow_nb._exact.quantise import Scaled
 from detflow_nb._exact.repair import is_repairable
-from detflow_nb._jit import inner
+from detflow_nb._jit import inlined, kernel
 from detflow_nb._model.arrays import EXACT_LIMIT, Floats, Ints, largest_magnitude
 from detflow_nb._model.instances import MinCostInstance, float_capacity
 from detflow_nb._proofs import approximate
 
 # A share of Σ|cost · flow| that is not worth a search to take out of the bound.
 _NEGLIGIBLE = 2.0**-40
-_NO_WHOLE_LOWER = np.zeros(0, np.int64)
+_NONE = np.zeros(0, np.int64)
 
 
 class Reading(NamedTuple):
@@ -29,6 +29,29 @@ class Reading(NamedTuple):
     error: float  # Beside the bill's own.
     is_feasible: bool  # No dropped capacity or unmet supply matters.
     is_accurate: bool  # The units were fine enough for the cost.
+
+
+class _Given(NamedTuple):
+    """The problem in one type, for the kernels. Here and in `_Whole`, an empty `lower` is all zero."""
+
+    tail: Ints
+    head: Ints
+    cost: Floats
+    capacity: Floats
+    supply: Floats
+    lower: Floats
+
+
+class _Whole(NamedTuple):
+    """The amounts that were solved, and the flow, in units of step / scale."""
+
+    lower: Ints
+    capacity: Ints
+    supply: Ints
+    flow: Ints
+    step: float
+    scale: float
+    is_exact: bool
 
 
 class _Nodes(NamedTuple):
@@ -45,34 +68,17 @@ def read(
 ) -> Reading:
     """The flow `units` is optimal for the rounded amounts, and for the rounded `costs` or, if None, the true ones."""
     given = _as_floats(problem)
-    capacity, supply, *lowers = amounts.arrays
-    lower = lowers[0] if lowers else _NO_WHOLE_LOWER
-    flow = amounts.floats(units)
-    nodes = _Nodes(given.supply.copy(), supply.copy(), np.abs(given.supply), np.zeros(len(supply)))
-    is_inside = _settle_arcs(given, lower, capacity, units, potential, flow, nodes)
-    tolerance = max(ACCURACY, 4 * level)
-    missed, error, excess = _judge_nodes(
-        given.supply, amounts.floats(supply), potential, nodes, amounts.unit, amounts.is_exact, tolerance
-    )
-    overpaid = 0.0 if costs is None else _overpaid(given, costs.arrays[0], costs.step, costs.scale, flow, missed)
+    capacity, supply, *lower = amounts.arrays
+    whole = _Whole(lower[0] if lower else _NONE, capacity, supply, units, amounts.step, amounts.scale, amounts.is_exact)
+    rounded = (costs.arrays[0], costs.step, costs.scale) if costs else (_NONE, 1.0, 1.0)
+    flow, missed, error, excess, overpaid = _measure(given, whole, potential, *rounded, max(ACCURACY, 4 * level))
     paid = bill(given.cost, flow, costs.unit if costs and overpaid else 0.0, given.lower)
     if missed and not amounts.is_exact:
         error += _detours(given, amounts, units, flow, missed, _NEGLIGIBLE * paid.size)
     error += overpaid
-    is_feasible = is_inside and (excess <= 0 or excess <= approximate.typical_amount(problem, flow))
+    is_feasible = excess <= 0 or excess <= approximate.typical_amount(problem, flow)
     is_accurate = paid.is_resolved and error <= max(ACCURACY, LEVERAGE * level) * paid.size < math.inf
     return Reading(flow, paid, error, is_feasible, is_accurate)
-
-
-class _Given(NamedTuple):
-    """The problem in one type, for the kernels. An empty `lower` is all zero."""
-
-    tail: Ints
-    head: Ints
-    cost: Floats
-    capacity: Floats
-    supply: Floats
-    lower: Floats
 
 
 def _as_floats(problem: MinCostInstance) -> _Given:
@@ -81,11 +87,23 @@ def _as_floats(problem: MinCostInstance) -> _Given:
     return _Given(tail, head, np.asarray(cost, float), float_capacity(capacity), np.asarray(supply, float), lower)
 
 
-@inner
-def _settle_arcs(
-    given: _Given, lower: Ints, capacity: Ints, units: Ints, potential: Floats, flow: Floats, nodes: _Nodes
-) -> bool:
-    """Move each arc at a rounded bound to the true one, and sum at the nodes. False if a capacity is exceeded."""
+@kernel
+def _measure(
+    given: _Given, whole: _Whole, potential: Floats, costs: Ints, step: float, scale: float, tolerance: float
+) -> tuple[Floats, float, float, float, float]:
+    """The flow, the three figures of `_judge_nodes`, and what is overpaid. Empty `costs` were not rounded."""
+    flow = np.zeros(len(whole.flow))
+    nodes = _Nodes(given.supply.copy(), whole.supply.copy(), np.abs(given.supply), np.zeros(len(potential)))
+    is_inside = _settle_arcs(given, whole, potential, flow, nodes)
+    missed, price, excess = _judge_nodes(given.supply, whole, potential, nodes, tolerance)
+    overpaid = _overpaid(given, costs, step, scale, flow, missed) if len(costs) else 0.0
+    return flow, missed, price, excess if is_inside else np.inf, overpaid
+
+
+@inlined
+def _settle_arcs(given: _Given, whole: _Whole, potential: Floats, flow: Floats, nodes: _Nodes) -> bool:
+    """Put each arc at a rounded bound at the true one, and sum at the nodes. False if a capacity is exceeded."""
+    lower, capacity, units = whole.lower, whole.capacity, whole.flow
     is_inside = True
     for arc in range(len(units)):
         least = lower[arc] if len(lower) else 0
@@ -97,6 +115,8 @@ def _settle_arcs(
             flow[arc] = given.capacity[arc]
         elif at_lower:
             flow[arc] = given.lower[arc]
+        else:
+            flow[arc] = units[arc] * whole.step / whole.scale
         is_inside &= flow[arc] <= given.capacity[arc]
         for node, sign in ((u, 1), (v, -1)):
             nodes.unmet[node] -= sign * flow[arc]
@@ -106,16 +126,17 @@ def _settle_arcs(
     return is_inside
 
 
-@inner
+@inlined
 def _judge_nodes(
-    supply: Floats, solved: Floats, potential: Floats, nodes: _Nodes, unit: float, is_exact: bool, tolerance: float
+    supply: Floats, whole: _Whole, potential: Floats, nodes: _Nodes, tolerance: float
 ) -> tuple[float, float, float]:
     """A bound on the supply missed in all, its price, and the amount against which each imbalance is tolerable."""
+    unit = whole.step / whole.scale
     total = price = excess = 0.0
     for node in range(len(supply)):
         stranded = abs(nodes.unmet_units[node] * unit)
-        missed = abs(supply[node] - solved[node]) + stranded
-        if not is_exact:
+        missed = abs(supply[node] - whole.supply[node] * whole.step / whole.scale) + stranded
+        if not whole.is_exact:
             missed += EPSILON * abs(supply[node]) + unit * ((supply[node] != 0) + nodes.bounds_met[node])
         if missed:
             total += missed
@@ -126,7 +147,7 @@ def _judge_nodes(
     return total, price, excess
 
 
-@inner
+@inlined
 def _overpaid(given: _Given, whole: Ints, step: float, scale: float, flow: Floats, missed: float) -> float:
     total = 0.0
     for arc in range(len(flow)):

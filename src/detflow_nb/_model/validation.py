@@ -17,7 +17,7 @@ from detflow_nb._model.memory import check_memory
 # Lower estimates of a solve's peak memory: a size that fails them cannot be solved by any method.
 _BYTES_A_NODE = 100
 _BYTES_AN_ARC = 100
-_INT64 = np.dtype(np.int64)
+_INT64, _FLOAT64 = np.dtype(np.int64), np.dtype(np.float64)
 _BEYOND_INT64 = "integers must fit in int64; pass floats"
 
 
@@ -46,6 +46,8 @@ def number_array(
     `none` is what an entry of None stands for.
     """
     if type(values) is np.ndarray and values.dtype is _INT64:
+        return values
+    if type(values) is np.ndarray and values.dtype is _FLOAT64 and values.size and not math.isnan(highest(values)):
         return values
     if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):
         raise InputError(f"{name} has masked entries")
