@@ -5,7 +5,7 @@ On dense graphs it sees only a working set: whenever that is optimal, one pass o
 
 import numpy as np
 
-from detflow_nb._classic.meter import Meter, Run
+from detflow_nb._classic.meter import SORT, Meter, Run
 from detflow_nb._classic.simplex.basis import ARTIFICIAL, Arcs, Tree, empty_tree
 from detflow_nb._classic.simplex.first_basis import first_basis
 from detflow_nb._classic.simplex.pivoting import PASS_WORK, Pivoting
@@ -18,7 +18,9 @@ from detflow_nb._model.options import Hint
 # A working set saves more pricing than it adds pivots above so many arcs for each node, plus so many in all.
 _DENSE = 32
 _SMALL = 2**15
-_MOST_FULL = 1
+# The working set is given up after so many sorts: where many arcs end up full, or all rows want the same columns, a
+# round admits too few of those that matter.
+_PATIENCE = 2
 
 
 def is_dense(network: Network) -> bool:
@@ -37,22 +39,28 @@ def network_simplex(network: Network, meter: Meter, hint: Hint | None = None) ->
     del first_arcs
     meter.work += PASS_WORK * (size + 4 * node_count)
     yield from pivoting.until_optimal(meter)
-    while is_partial:
-        tree, count = pivoting.tree, pivoting.count
-        # Where many arcs end up full, each round would admit only a few of them.
-        is_partial = int(np.count_nonzero(arcs.dart[:count] & 1)) <= _MOST_FULL * node_count
-        if is_partial:
-            pivoting.count = _admit_best(network, tree, arcs, count, is_working, np.empty((5, node_count), np.int64))
-        else:
-            pivoting.count = load_arcs(network, tree, arcs, count, _pricing_order(network), is_full, is_working)
-        meter.work += PASS_WORK * size
-        if pivoting.count == count:
-            break
-        yield
+    if is_partial and not (yield from _grow_working_set(network, pivoting, is_working, meter)):
+        rest = _pricing_order(network)
+        pivoting.count = load_arcs(network, pivoting.tree, arcs, pivoting.count, rest, is_full, is_working)
         yield from pivoting.until_optimal(meter)
     solution = Solution(np.zeros(size, np.int64), np.empty(node_count, np.int64))
     read_solution(pivoting.tree, arcs, pivoting.count, solution)
     return solution
+
+
+def _grow_working_set(network: Network, pivoting: Pivoting, is_working: Mask, meter: Meter) -> Run[bool]:
+    """Admit arcs and pivot, in turn. Returns whether that reached the optimum, or else was given up."""
+    size, node_count = len(network.tail), len(network.supply)
+    best, last_work = np.empty((5, node_count), np.int64), meter.work + _PATIENCE * SORT * size
+    while meter.work < last_work:
+        count = pivoting.count
+        pivoting.count = _admit_best(network, pivoting.tree, pivoting.arcs, count, is_working, best)
+        meter.work += PASS_WORK * size
+        if pivoting.count == count:
+            return True
+        yield
+        yield from pivoting.until_optimal(meter)
+    return False
 
 
 def _pricing_order(network: Network) -> Ids:
