@@ -5,11 +5,14 @@ from functools import cache, partial
 from importlib import import_module
 from typing import Any
 
+import numpy as np
+
 from detflow_nb._classic.meter import Answer, Meter, Run, run_alone
 from detflow_nb._exact import integers
 from detflow_nb._exact.flow_scaling import scaled_max_flow
 from detflow_nb._exact.scaling import Engine, solve_scaled
 from detflow_nb._graph.network import Network, Solution
+from detflow_nb._jit import inner
 from detflow_nb._model.arrays import Array, Mask
 from detflow_nb._model.errors import InputError
 from detflow_nb._model.instances import MaxFlowInstance
@@ -18,6 +21,7 @@ from detflow_nb._runtime.monitor import Monitor
 
 METHODS = ("auto", "ipm", "chain", "simplex", "push_relabel", "pseudoflow", "primal_dual")
 _CONVEX_METHODS = ("auto", "ipm", "chain")
+_INT64 = np.dtype(np.int64)
 
 
 def check_method(method: str, choices: tuple[str, ...] = METHODS) -> str:
@@ -31,7 +35,11 @@ def convex_method(method: str) -> str:
 
 
 def solve_network(network: Network, settings: Settings, monitor: Monitor) -> Solution:
-    return solve_scaled(network, _engine(network, settings), monitor)
+    engine = _engine(network, settings)
+    is_int64 = network.cost.dtype == network.capacity.dtype == network.supply.dtype == _INT64
+    if is_int64 and _fits(network, engine.cost_bits, engine.capacity_bits, engine.supply_bits):
+        return engine.solve(network, monitor)
+    return solve_scaled(network, engine, monitor)
 
 
 def solve_max_flow(problem: MaxFlowInstance, settings: Settings, monitor: Monitor) -> tuple[Array, Mask]:
@@ -65,6 +73,17 @@ def _engine(network: Network, settings: Settings) -> Engine:
         # Costs leave four spare bits, unless scaling needs them.
         return Engine(partial(_alone, cost_scaling), max(55 - node_bits, node_bits + 5), summed_bits, 61)
     return _loaded("_ipm.driver", "engine")(network, settings)
+
+
+@inner
+def _fits(network: Network, cost_bits: int, capacity_bits: int, supply_bits: int) -> bool:
+    """Whether no scaling is needed. For a small problem, finding that out in NumPy takes as long as solving it."""
+    beyond = 0
+    for arc in range(len(network.cost)):
+        beyond |= abs(network.cost[arc]) >> cost_bits | network.capacity[arc] >> capacity_bits
+    for node in range(len(network.supply)):
+        beyond |= abs(network.supply[node]) >> supply_bits
+    return beyond == 0
 
 
 def _by_interior_point(network: Network, settings: Settings, monitor: Monitor) -> Solution:

@@ -39,6 +39,7 @@ def hasty(monkeypatch):
     for name in ("_HEAD_START", "_LEAST_HEAD_START", "_CALLING_WORK", "_SMALL"):
         monkeypatch.setattr(race, name, 0)
     monkeypatch.setattr(min_cost, "_SECOND_DOUBT", 0.5)
+    monkeypatch.setattr(min_cost, "_LEAST_DOUBTED", 0)
     monkeypatch.setattr(race, "_LAST_CALL", 1)
 
 

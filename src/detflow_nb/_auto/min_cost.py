@@ -17,7 +17,8 @@ from detflow_nb._classic.simplex.driver import is_dense, network_simplex
 from detflow_nb._classic.simplex.small import small_simplex
 from detflow_nb._exact.scaling import bit_length
 from detflow_nb._graph.network import Network, Solution
-from detflow_nb._model.arrays import highest, lowest
+from detflow_nb._jit import inner
+from detflow_nb._model.arrays import Ints, highest, lowest
 from detflow_nb._model.options import Hint, Settings
 from detflow_nb._runtime.monitor import Monitor
 
@@ -38,7 +39,8 @@ _SCALING_BITS = 20
 # The primal-dual method wins soon or not at all, so it has only this share of the second lane.
 _OUTSIDER = 0.1
 # When feasibility comes into doubt, in sorts.
-_FIRST_DOUBT, _SECOND_DOUBT = 0.5, 6
+_FIRST_DOUBT, _SECOND_DOUBT = 1, 6
+_LEAST_DOUBTED = 2**15
 
 
 def race_min_cost(network: Network, monitor: Monitor, settings: Settings, finish: Finish) -> Solution:
@@ -71,7 +73,7 @@ def _race(
 
     methods = _methods(network, hint)
     entrants = [enter(name, start) for name, start in methods.items()]
-    if settings.refute is not None and "simplex" in methods:
+    if settings.refute is not None and "simplex" in methods and size >= _LEAST_DOUBTED:
         # The first check is so brief that it may interrupt the favourite.
         entrants.insert(0, enter("feasibility", partial(refute_by_one_node, whole, settings.refute), _FIRST_DOUBT))
         entrants.append(enter("feasibility", partial(refute_by_a_flow, whole, settings.refute), _SECOND_DOUBT))
@@ -98,12 +100,22 @@ def _methods(network: Network, hint: Hint | None) -> dict[str, Start]:
     return methods
 
 
+@inner
+def _count_terminals(supply: Ints) -> tuple[int, int]:
+    """The nodes with a supply or a demand, and the total of those."""
+    terminals = units = 0
+    for amount in supply:
+        terminals += amount != 0
+        units += abs(amount)
+    return terminals, units
+
+
 def _has_few_paths(network: Network, has_negative_costs: bool) -> bool:
     _, _, cost, capacity, supply = network
     if len(cost) > _SPARSE * len(supply):
         return False
-    terminals, units = np.count_nonzero(supply), int(np.abs(supply).sum())
+    terminals, units = _count_terminals(supply)
     if has_negative_costs:
         filled = capacity[cost < 0]
         terminals, units = terminals + len(filled), units + len(filled) * highest(filled)
-    return bool(units <= _FEW_UNITS * terminals or terminals <= _FEW_TERMINALS * len(supply) ** 0.5)
+    return units <= _FEW_UNITS * terminals or terminals <= _FEW_TERMINALS * len(supply) ** 0.5

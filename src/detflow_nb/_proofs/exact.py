@@ -15,6 +15,7 @@ from detflow_nb._model.instances import MaxFlowInstance, MinCostInstance
 
 _FINE, _OUT_OF_BOUNDS, _NOT_OPTIMAL, _MAY_OVERFLOW = range(4)
 _SAFE = 2**61
+_NODE_BITS = 2**31 - 1  # It changes no node, and spares Numba its test for a negative index.
 
 
 def check_min_cost(problem: MinCostInstance, flow: Array, potential: Array) -> tuple[int, Array]:
@@ -79,7 +80,8 @@ def _priced_arcs(
             return _MAY_OVERFLOW, 0, 0, 0.0
     total, magnitude = 0, 0.0
     for arc in range(len(tail)):
-        amount, least, u, v = flow[arc], lower[arc] if len(lower) else 0, tail[arc], head[arc]
+        amount, least = flow[arc], lower[arc] if len(lower) else 0
+        u, v = tail[arc] & _NODE_BITS, head[arc] & _NODE_BITS
         if not least <= amount <= capacity[arc]:
             return _OUT_OF_BOUNDS, arc, 0, 0.0
         if amount != 0:
@@ -101,13 +103,15 @@ def _cut_arcs(
     tail: Ints, head: Ints, capacity: Ints, flow: Ints, source_side: Mask, net: Ints, safe: int
 ) -> tuple[int, int]:
     for arc in range(len(tail)):
-        amount, u, v = flow[arc], tail[arc], head[arc]
-        if not 0 <= amount <= capacity[arc]:
+        amount = flow[arc]
+        u, v = tail[arc] & _NODE_BITS, head[arc] & _NODE_BITS
+        if (amount < 0) | (amount > capacity[arc]):
             return _OUT_OF_BOUNDS, arc
         net[u] += amount
         net[v] -= amount
-        if safe and not (amount < safe and net[u] < safe and net[v] > -safe):
+        if safe and max(amount, net[u], -net[v]) >= safe:
             return _MAY_OVERFLOW, 0
-        if source_side[u] != source_side[v] and amount != (capacity[arc] if source_side[u] else 0):
+        # Which arcs cross the cut is hard to predict, so this has no branch on it.
+        if (source_side[u] > source_side[v]) * (capacity[arc] - amount) | (source_side[u] < source_side[v]) * amount:
             return _NOT_OPTIMAL, arc
     return _FINE, 0

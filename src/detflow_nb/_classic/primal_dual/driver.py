@@ -31,12 +31,12 @@ def primal_dual(network: Network, meter: Meter) -> Run[Solution]:
     if np.count_nonzero(supply < 0) > 2 * np.count_nonzero(supply > 0):
         # Searches from many small terminals stay small, so the network is turned round.
         amount, potential = yield from primal_dual(Network(head, tail, cost, capacity, -supply), meter)
-        return Solution(amount, lowest(potential) - potential)
+        return Solution(amount, -potential)
     flow = yield from _send_all(network, meter)
     if highest(flow.excess) > 0:
         # Potentials are not kept up around stranded nodes. With the balances that can be met, there are none.
         flow = yield from _send_all(network._replace(supply=supply - flow.excess), meter)
-    return Solution(flow.amount, flow.potential - highest(flow.potential))
+    return Solution(flow.amount, flow.potential)
 
 
 def _send_all(network: Network, meter: Meter) -> Run[Flow]:
@@ -92,7 +92,9 @@ def _optimal_pseudoflow(network: Network, forward: Side, backward: Side) -> Flow
     _, _, cost, capacity, supply = network
     amount, potential = np.zeros(len(cost), np.int64), np.zeros(len(supply), np.int64)
     flow = Flow(cost, capacity, amount, supply.copy(), potential, np.zeros(2, np.int64))
-    negative = (cost < 0).nonzero()[0]
+    if lowest(cost) == 0:
+        return flow
+    negative = np.flatnonzero(cost < 0)
     if len(negative) > len(supply):
         if not all(_lower_potentials(flow, forward.origin, backward.origin) for _ in range(_LOWERING_PASSES)):
             return flow
@@ -127,27 +129,27 @@ def _fill(flow: Flow, forward: Side, backward: Side, arcs: Ints) -> None:
 
 
 def _star(origin: Links, end: Links, cost: Ints, node_count: int, meter: Meter) -> Star:
-    start, arc = np.zeros(node_count + 2, np.uint32), np.empty(len(origin), np.uint32)
-    if _count(origin, start, arc):
-        return Star(start[1:], arc, end, cost)
-    star = Star(start, arc, np.empty_like(end), np.empty_like(cost))
+    start = np.zeros(node_count + 2, np.uint32)
+    if _count(origin, start):
+        return Star(start[1:], np.arange(len(origin), dtype=np.uint32), end, cost)
+    star = Star(start, np.empty_like(end), np.empty_like(end), np.empty_like(cost))
     _group(origin, end, cost, star)
     meter.work += _GROUPING_WORK * len(origin)
     return star
 
 
 @inner
-def _count(origin: Links, start: Links, arc: Links) -> bool:
-    """Put the first slot of node v in start[v + 1], and number the slots. Returns whether the arcs are in order."""
+def _count(origin: Links, start: Links) -> bool:
+    """Put the first slot of node v in start[v + 1]. Returns whether the arcs are in order."""
     is_sorted, last = True, np.uint32(0)
-    for slot in range(len(origin)):
-        node = origin[slot]
+    for node in origin:
         start[node + 2] += 1
-        arc[slot] = slot
         is_sorted &= node >= last
         last = node
-    for index in range(1, len(start)):
-        start[index] += start[index - 1]
+    total = np.uint32(0)
+    for index in range(len(start)):
+        total += start[index]
+        start[index] = total
     return is_sorted
 
 

@@ -17,6 +17,7 @@ from detflow_nb._classic.residual.levels import (
     Levels,
     abandon,
     enlist,
+    fetch_next,
     is_scattered,
     measure_distances,
     next_dart_down,
@@ -50,15 +51,13 @@ def pseudoflow(problem: MaxFlowInstance, meter: Meter) -> Run[FlowAndCut]:
     return flow_and_cut(problem, _settle, meter)
 
 
-def _settle(graph: Residual, balance: Ints, levels: Levels, meter: Meter) -> Run[None]:
+def _settle(graph: Residual, balance: Ints, levels: Levels, meter: Meter, top: int, budget: int | None) -> Run[None]:
     forest = _Forest(*[np.empty(len(balance), np.uint32) for _ in _Forest._fields])
     forest.parent.fill(NONE)
     forest.child.fill(NONE)
-    scattered = is_scattered(balance)
-    period, sweep = _SCATTERED_FIRST_PERIOD if scattered else _PERIOD, False
-    top = yield from measure_distances(graph, balance, levels, meter)
+    is_local, sweep = is_scattered(balance), False
+    budget = budget or (_SCATTERED_FIRST_PERIOD if is_local else _PERIOD) * search_work(graph)
     while top >= 0:
-        budget = period * search_work(graph)
         while budget > 0 and top >= 0:
             top, work = _merge_trees(graph, balance, levels, forest, top, min(budget, meter.slice()), sweep)
             budget -= work
@@ -69,7 +68,8 @@ def _settle(graph: Residual, balance: Ints, levels: Levels, meter: Meter) -> Run
         if top >= 0:
             top = yield from measure_distances(graph, balance, levels, meter)
             _fit_to_labels(forest, levels.label)
-            period, sweep = _PERIOD, scattered
+            budget = _PERIOD * search_work(graph)
+            sweep = is_local
 
 
 @inner
@@ -100,6 +100,7 @@ def _merge_trees(
             level, work = level - 1 if level else top, work + 1
             continue
         root = take_first(levels, level)
+        fetch_next(graph, levels, level)
         if label[root] == unreached:
             continue
         node, dart = root, next_dart_down(graph, levels, root)

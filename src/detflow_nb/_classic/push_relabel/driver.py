@@ -14,6 +14,7 @@ from detflow_nb._classic.residual.levels import (
     Levels,
     abandon,
     enlist,
+    fetch_next,
     is_scattered,
     measure_distances,
     next_dart_down,
@@ -37,11 +38,11 @@ def push_relabel(problem: MaxFlowInstance, meter: Meter) -> Run[FlowAndCut]:
     return flow_and_cut(problem, _settle, meter)
 
 
-def _settle(graph: Residual, balance: Ints, levels: Levels, meter: Meter) -> Run[None]:
+def _settle(graph: Residual, balance: Ints, levels: Levels, meter: Meter, top: int, budget: int | None) -> Run[None]:
     path = np.empty(_PATH_LENGTH, np.uint32)
     sweep = is_scattered(balance)
-    while (top := (yield from measure_distances(graph, balance, levels, meter))) >= 0:
-        budget = _PERIOD * search_work(graph)
+    budget = budget or _PERIOD * search_work(graph)
+    while top >= 0:
         while budget > 0 and top >= 0:
             top, work = _discharge(graph, balance, levels, path, top, min(budget, meter.slice()), sweep)
             budget -= work
@@ -49,8 +50,9 @@ def _settle(graph: Residual, balance: Ints, levels: Levels, meter: Meter) -> Run
             meter.steps += 1
             if top >= 0:
                 yield
-        if top < 0:
-            return
+        if top >= 0:
+            top = yield from measure_distances(graph, balance, levels, meter)
+            budget = _PERIOD * search_work(graph)
 
 
 @inner
@@ -70,6 +72,7 @@ def _discharge(
             level, work = level - 1 if level else top, work + 1
             continue
         start = take_first(levels, level)
+        fetch_next(graph, levels, level)
         node, length = start, 0
         while label[start] != unreached and balance[start] > 0:
             dart = next_dart_down(graph, levels, node)

@@ -9,6 +9,7 @@ import numpy as np
 
 from detflow_nb._classic.meter import Meter, Run
 from detflow_nb._classic.residual.graph import Residual
+from detflow_nb._graph.prefetch import prefetch
 from detflow_nb._jit import inlined, inner
 from detflow_nb._model.arrays import Ints, Links
 
@@ -18,6 +19,7 @@ DART_WORK = 3
 _NODE_WORK = 24
 # Images have a deficit at one node in two, and layered graphs at fewer than one in 50.
 _SCATTERED = 16
+_LOOK_AHEAD = 6
 
 
 class Levels(NamedTuple):
@@ -68,6 +70,21 @@ def measure_distances(graph: Residual, balance: Ints, levels: Levels, meter: Met
         yield
 
 
+@inner
+def guess_distances(graph: Residual, balance: Ints, levels: Levels) -> int:
+    """Label the deficits 0 and all else 1, without reading a dart. Returns the highest level that has excess, or -1."""
+    deficits, top = _start_search(balance, levels, 1), -1
+    levels.population[0] = deficits
+    levels.population[1] = len(balance) - deficits
+    for node in range(len(balance)):
+        levels.label[node] = balance[node] >= 0
+        levels.current[node] = graph.first[node]
+        if balance[node] > 0:
+            enlist(levels, np.uint32(node))
+            top = 1
+    return top
+
+
 @inlined
 def _start_search(balance: Ints, levels: Levels, sign: int) -> int:
     label, _, population, waiting, _, queue = levels
@@ -96,6 +113,8 @@ def _search(
     while front < back and work < allowed:
         node = queue[np.uint32(front)]
         front += 1
+        if front + _LOOK_AHEAD < back:
+            _fetch_darts(graph, queue[np.uint32(front + _LOOK_AHEAD)])
         level, start, stop = label[node], first[node], first[node + 1]
         current[node] = start
         population[level] += 1
@@ -103,15 +122,21 @@ def _search(
             enlist(levels, node)
             top = level
         for dart in range(start, stop):
-            # A branch here cannot be predicted. The mate is far away in memory, so it is read only if it matters.
             other = target[dart]
-            is_new = label[other] == unreached
-            is_new &= room[mate[dart] if is_new & (sign > 0) else dart] > 0
-            label[other if is_new else np.uint32(unreached)] = level + 1
-            queue[np.uint32(back)] = other
-            back += is_new
+            if label[other] == unreached and room[mate[dart] if sign > 0 else dart] > 0:
+                label[other], queue[np.uint32(back)] = level + 1, other
+                back += 1
+                prefetch(first, other)
         work += visit_work(graph, node)
     return front, back, top, work
+
+
+@inlined
+def _fetch_darts(graph: Residual, node: np.uint32) -> None:
+    dart = graph.first[node]
+    prefetch(graph.target, dart)
+    prefetch(graph.mate, dart)
+    prefetch(graph.room, dart)
 
 
 @inlined
@@ -135,6 +160,14 @@ def take_first(levels: Levels, level: int) -> np.uint32:
     behind[last] = behind[node]
     levels.waiting[np.uint32(level)] = NONE if node == last else last
     return node
+
+
+@inlined
+def fetch_next(graph: Residual, levels: Levels, level: int) -> None:
+    """Ask memory for the darts of the node that is next at this level."""
+    last = levels.waiting[np.uint32(level)]
+    if last != NONE:
+        _fetch_darts(graph, levels.behind[last])
 
 
 @inlined

@@ -10,7 +10,7 @@ import numpy as np
 
 from detflow_nb._classic.meter import Meter, Run
 from detflow_nb._classic.residual.graph import Folding, Residual, arc_flows, build_residual, fold_terminals
-from detflow_nb._classic.residual.levels import Levels, empty_levels, measure_distances
+from detflow_nb._classic.residual.levels import Levels, empty_levels, guess_distances, measure_distances, search_work
 from detflow_nb._exact.integers import TOO_MUCH_FLOW, bounded_capacities
 from detflow_nb._jit import inner
 from detflow_nb._model.arrays import EXACT_LIMIT, Ints, Mask, highest
@@ -19,8 +19,12 @@ from detflow_nb._model.instances import MaxFlowInstance
 
 #: The flow on each arc, and the source side of the smallest minimum cut.
 FlowAndCut = tuple[Ints, Mask]
-# Changes room and balances until no excess (a positive balance) can reach a deficit.
-Settle = Callable[[Residual, Ints, Levels, Meter], Run[None]]
+# Given labels and the highest level with excess, it changes room and balances until no excess (a positive balance) can
+# reach a deficit. The last argument is the work after which the labels should first be measured afresh.
+Settle = Callable[[Residual, Ints, Levels, Meter, int, int | None], Run[None]]
+
+# Stranded excess is mostly near where it came from, so its way back is first tried for 1 / this of a search.
+_BLIND_SHARE = 2
 
 
 def flow_and_cut(problem: MaxFlowInstance, settle: Settle, meter: Meter) -> Run[FlowAndCut]:
@@ -56,13 +60,15 @@ def _solve(problem: MaxFlowInstance, largest: int, settle: Settle, meter: Meter)
         folding = Folding(folding.demand, folding.supply, folding.rank)
     graph = yield from build_residual(problem, degree, folding.rank, largest, meter)
     balance, levels = folding.supply - folding.demand, empty_levels(node_count)
-    yield from settle(graph, balance, levels, meter)
+    top = yield from measure_distances(graph, balance, levels, meter)
+    yield from settle(graph, balance, levels, meter, top, None)
     # The source's side is what the excess reaches; or, turned round, what reaches the deficits.
     yield from measure_distances(graph, balance, levels, meter, 1 if is_turned else -1)
     side = levels.label[:-1] < node_count
     side[source] = True
     if _offer_returns(folding, balance, side, is_turned):
-        yield from settle(graph, balance, levels, meter)
+        top = guess_distances(graph, balance, levels)
+        yield from settle(graph, balance, levels, meter, top, search_work(graph) // _BLIND_SHARE)
     np.add(folding.supply, balance, out=folding.supply)
     return (yield from arc_flows(problem, graph, folding, meter)), side
 
