@@ -114,7 +114,7 @@ class Race(Generic[Answer]):
         for entrant in ready:
             if entrant.meter.forecast <= _HOPELESS * self._sort or self._clock < self._patience:
                 return entrant
-        return ready[0]
+        return min(ready, key=lambda entrant: entrant.meter.forecast)
 
     def _lead(self, entrant: Entrant[Answer], length: float) -> None:
         meter, monitor = entrant.meter, self._monitor

@@ -18,9 +18,10 @@ from detflow_nb._model.options import Hint
 # A working set saves more pricing than it adds pivots above so many arcs for each node, plus so many in all.
 _DENSE = 32
 _SMALL = 2**15
-# The working set is given up after so many sorts: where many arcs end up full, or all rows want the same columns, a
-# round admits too few of those that matter.
+# The working set is given up after so many sorts, or once so many arcs a node are full. A round admits too few of the
+# arcs that matter where all rows want the same columns, or where many arcs end up full.
 _PATIENCE = 2
+_MOST_FULL = 10
 
 
 def is_dense(network: Network) -> bool:
@@ -54,6 +55,8 @@ def _grow_working_set(network: Network, pivoting: Pivoting, is_working: Mask, me
     best, last_work = np.empty((5, node_count), np.int64), meter.work + _PATIENCE * SORT * size
     while meter.work < last_work:
         count = pivoting.count
+        if np.count_nonzero(pivoting.arcs.dart[:count] & 1) > _MOST_FULL * node_count:
+            break
         pivoting.count = _admit_best(network, pivoting.tree, pivoting.arcs, count, is_working, best)
         meter.work += PASS_WORK * size
         if pivoting.count == count:

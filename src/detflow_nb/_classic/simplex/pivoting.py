@@ -28,6 +28,9 @@ _LONGEST_BLOCK = 16
 _ARCS_A_LISTED = 50
 # What a renumbering costs however small the graph is, in runs.
 _RENUMBERING_CALL = 8000
+# Building the tree takes fewer pivots than the first. Beyond that capacities are binding, and the second is typical.
+_PIVOTS_A_NODE = 3.5
+_PIVOTS_AN_ARC = 2
 
 
 class Pivoting:
@@ -46,8 +49,12 @@ class Pivoting:
         # Renumbering is due when the runs moved have cost about as much as it will.
         runs_allowed = node_count + self.count // 4 + _RENUMBERING_CALL
         while True:
-            meter.work += pivot_some(self.tree, self.arcs, self.count, state, listed, runs_allowed, meter.slice())
-            meter.steps = state.item(PIVOTS)
+            work = pivot_some(self.tree, self.arcs, self.count, state, listed, runs_allowed, meter.slice())
+            pivots = state.item(PIVOTS)
+            meter.work += work
+            meter.steps += pivots
+            if meter.steps > _PIVOTS_A_NODE * node_count and pivots:
+                meter.forecast = meter.work + _PIVOTS_AN_ARC * self.count * work // pivots
             if state[IS_OPTIMAL]:
                 return
             if state[RUNS] > runs_allowed:
@@ -63,7 +70,7 @@ class Pivoting:
 def pivot_some(tree: Tree, arcs: Arcs, count: int, state: Ints, listed: Ints, runs_allowed: int, allowed: int) -> int:
     """Pivot until the working set is optimal, the thread needs renumbering, or the slice is done. Returns the work."""
     least_block = max(int(math.sqrt(count)), 10)
-    state[WORK] = 0
+    state[WORK] = state[PIVOTS] = 0
     while state[WORK] < allowed and state[RUNS] <= runs_allowed:
         block = min(max(least_block, _ARCS_A_RUN * (state[EFFORT] >> 6)), _LONGEST_BLOCK * least_block)
         entering = _price(tree.potential, arcs, count, state, listed, block, listed.shape[1] - 1)
