@@ -5,6 +5,7 @@ from ._applications.entropic import entropic_transport as entropic_transport
 from ._applications.isotonic import isotonic_regression as isotonic_regression
 from ._applications.matrix_scaling import scale_matrix as scale_matrix
 from ._applications.pnorm import pnorm_flow as pnorm_flow
+from ._applications.verify import verify_convex as verify_convex
 from ._chain.dynamic_forest import CoreGraph as CoreGraph
 from ._chain.dynamic_forest import DynamicLowStretchForest as DynamicLowStretchForest
 from ._chain.dynamic_tree import DynamicLowStretchTree as DynamicLowStretchTree

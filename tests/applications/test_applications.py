@@ -12,7 +12,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import spsolve
 
 import detflow_nb as df
-from detflow_nb._applications.components import components
+from detflow_nb._graph.components import components
 
 SEEDS = range(3)
 POWERS = (1, 1.1, 1.5, 2, 3, 8)
@@ -370,8 +370,6 @@ class TestEveryApplication:
         ("scale_matrix", ([[1, -2]], [2], [1, 1]), r"matrix\[0, 1\] is -2"),
         ("scale_matrix", (sp.csr_array([[1j]]), 1, 1), "real numbers"),
         ("scale_matrix", (np.ones((2, 3)), 1, 1), "masses must be equal"),
-        ("isotonic_regression", ([3, 0, 1, 2], [0, 1, 2, 0], [1, 2, 3, 4]), r"arc 1.*cycle among nodes \[0, 1, 2\]"),
-        ("isotonic_regression", ([0], [0], [1]), "cycle"),
         ("isotonic_regression", ([0], [1], [2, np.inf]), r"y\[1\] is inf"),
         ("isotonic_regression", ([0], [1], [2, 1], 2, [1, -1]), r"weight\[1\] is -1"),
         ("isotonic_regression", ([0], [1], [2, 1], 0.9), "p is 0.9"),

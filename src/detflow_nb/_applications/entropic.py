@@ -1,17 +1,21 @@
-"""Entropy-regularised optimal transport: one convex flow, with an arc for each allowed pair."""
+"""`entropic_transport`: entropy-regularised optimal transport."""
 
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from detflow_nb._applications.inner import watched_solve
-from detflow_nb._applications.marginals import balanced_mass, crosses_blocks, find_blocks, read_marginals, with_mass
-from detflow_nb._applications.projection import project
+from detflow_nb._applications.balancing.projection import Projector
+from detflow_nb._applications.balancing.support import read_marginals
+from detflow_nb._applications.inner import or_out_of_reach, watched_solve
 from detflow_nb._applications.results import TransportResult
 from detflow_nb._applications.units import check_range
-from detflow_nb._model.matrices import like, real_entries
+from detflow_nb._model.arrays import Mask
+from detflow_nb._model.errors import VerificationError
+from detflow_nb._model.rows import Rows, as_given, read_rows
 from detflow_nb._model.validation import real
+from detflow_nb._proofs.convex import ROUNDING, answer_array
+from detflow_nb._proofs.marginals import Marginals, answer_rows, prove_transport
 from detflow_nb._runtime.monitor import Callback
 
 
@@ -37,22 +41,39 @@ def entropic_transport(
     Raises `InfeasibleError`, with the `rows` and `columns` that prove it, if too many pairs are forbidden.
     """
     with watched_solve(tol, method, time_limit, progress) as monitor:
-        reg = real("reg", reg, 0.0, np.finfo(float).max, strict=True)
-        pairs = real_entries("cost", cost, absent=np.inf)
-        pairs.refuse(np.isinf(pairs.values), "it must be finite, or inf to forbid the pair")
-        marginals = read_marginals({"a": a, "b": b}, pairs.shape)
-        pairs = with_mass(pairs, marginals)
-        block = find_blocks(pairs, marginals, monitor)
-        pairs = pairs.only(~crosses_blocks(pairs, block))
-        with np.errstate(over="ignore"):
-            scaled = pairs._replace(values=pairs.values / reg)
-            check_range("cost / reg", "raise reg, or forbid pairs with inf", 4 * scaled.values)
-        found = project(scaled, balanced_mass(marginals, block), tol, monitor)
-        with np.errstate(over="ignore", invalid="ignore"):
-            paid, objective = float((pairs.values * found.value).sum()), reg * found.objective
-            row_potential, column_potential = np.split(reg * found.level, [marginals.row_count])
-        check_range("the objective", "scale the masses or the costs down", paid, objective)
-        plan = like(cost, pairs._replace(values=found.value))
+        costs, reg, allowed, marginals = _read(a, b, cost, reg)
+        found = Projector(costs, reg, allowed, marginals, tol, method, monitor).project()
+        monitor.report(1.0)
+        plan, potential = costs._replace(value=found.plan), reg * found.level
+        live = marginals.mass > 0
+        check_range("the objective", "scale the masses or the costs down", (marginals.mass * potential)[live].sum())
+        with or_out_of_reach(tol):
+            claims, paid = prove_transport(costs, reg, marginals, plan, potential, tol, monitor)
+            claims.check(claims)
+        row_potential, column_potential = np.split(potential, [marginals.row_count])
         return TransportResult(
-            plan, paid, objective, row_potential, column_potential, reg * found.gap, monitor.finish()
+            as_given(cost, plan), paid, claims.objective, row_potential, column_potential, claims.gap, monitor.finish()
         )
+
+
+def check_transport(result: TransportResult, a: ArrayLike, b: ArrayLike, cost: Any, reg: float, tol: float) -> None:
+    costs, reg, _, marginals = _read(a, b, cost, reg)
+    sides = zip(("row_potential", "column_potential"), costs.shape, strict=True)
+    potential = np.concatenate([answer_array(name, getattr(result, name), (size,), False) for name, size in sides])
+    claims, paid = prove_transport(costs, reg, marginals, answer_rows("plan", result.plan, costs), potential, tol, None)
+    claims.check(result)
+    if not abs(result.cost - paid) <= ROUNDING * claims.size:
+        raise VerificationError(f"the cost is given as {result.cost}, but it is {paid}")
+
+
+def _read(a: ArrayLike, b: ArrayLike, cost: Any, reg: float) -> tuple[Rows, float, Mask | None, Marginals]:
+    """The mask marks the pairs that are allowed, unless all are."""
+    reg, costs, allowed = real("reg", reg, 0.0, np.finfo(float).max, strict=True), read_rows("cost", cost), None
+    least, most = costs.value.min(initial=0), costs.value.max(initial=0)
+    if least == -np.inf:
+        costs.refuse("cost", costs.value == -np.inf, "it must be finite, or inf to forbid the pair")
+    if most == np.inf:
+        allowed = costs.value < np.inf
+        most = costs.value.max(initial=0, where=allowed)
+    check_range("cost / reg", "raise reg, or forbid pairs with inf", 4 * (max(most, -least) / reg), 1 / np.float64(reg))
+    return costs, reg, allowed, read_marginals({"a": a, "b": b}, costs.shape)

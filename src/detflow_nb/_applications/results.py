@@ -53,6 +53,7 @@ class IsotonicResult:
     objective: float
     gap: float
     stats: Stats
+    _flows: Floats | None = None  # Two rows of flows by arc, which prove that no value can rise, and none fall.
 
     def __repr__(self) -> str:
         return f"<IsotonicResult: objective {self.objective:g} on {len(self.x)} nodes, by {self.stats.method}>"

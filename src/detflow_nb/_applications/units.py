@@ -14,13 +14,6 @@ def unit_of(values: Floats) -> float:
     return math.ldexp(0.5, math.frexp(largest)[1]) if largest else 1.0
 
 
-def times_power(values: Floats, factor: float, base: float, exponent: float) -> Floats:
-    """values · factor · base^exponent, also where the power alone would overflow."""
-    bits = min(max(math.log2(factor) + exponent * math.log2(base), -4096.0), 4096.0)
-    with np.errstate(over="ignore"):
-        return np.ldexp(values * 2.0 ** (bits % 1), math.floor(bits))
-
-
 def check_range(name: str, advice: str, *values: Floats | float) -> None:
     if not all(np.isfinite(value).all() for value in values):
         raise InputError(f"{name} would overflow float64: {advice}")

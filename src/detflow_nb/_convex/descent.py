@@ -1,122 +1,78 @@
-"""The interior-point method on a convex cost φ: the linear driver's steps, on the cost's second-order model.
+"""The paper's cycle steps on a convex cost φ: the linear driver's epochs, on the cost's second-order model.
 
-A batch step adds the curvature φ'' to each arc's resistance, and the *residual* φ' + drop - (z - s) to its pull. An
-epoch of cycle steps lowers the model. Either move is then shortened until φ has not bent much beyond its model.
+An epoch lowers the model, and its move is then shortened until φ has not bent much beyond that model.
 """
 
-from collections.abc import Callable
-from functools import cached_property
+import contextlib
 
 import numpy as np
 
+from detflow_nb._convex.interior import Interior, Reading, trusted_length
 from detflow_nb._convex.lifted import Lifted
+from detflow_nb._convex.sums import add, as_sums
 from detflow_nb._graph.network import Network
-from detflow_nb._ipm.batch import BatchStepper
-from detflow_nb._ipm.descent import Answer, Descent
-from detflow_nb._ipm.point import Point, Potentials, carry, gap_and_barrier
+from detflow_nb._ipm.descent import Descent
+from detflow_nb._ipm.point import Point, Potentials
 from detflow_nb._ipm.watch import EpochWatch
 from detflow_nb._model.arrays import Floats
+from detflow_nb._model.errors import ConvergenceError
 from detflow_nb._model.options import Settings
 from detflow_nb._runtime.monitor import Monitor
 
-_MOST_HALVINGS = 60
-# The products q z and p s aim no lower than this share of the residual's gap, or flows would jam at their bounds.
-_KEEP_PACE = 0.1
+
+def descend_by_cycles(interior: Interior, aim: float, settings: Settings, monitor: Monitor) -> Reading:
+    descent = _CycleDescent(interior, aim, settings, monitor)
+    with contextlib.suppress(ConvergenceError):  # The point may do as it is, and the proof decides.
+        descent.run()
+    return descent.reading()
 
 
-class ConvexDescent(Descent[Answer]):
-    """`judge(point, potentials, gap)` returns the answer or None, and the gap that it needs, in true units."""
+class _CycleDescent(Descent[bool]):
+    def __init__(self, interior: Interior, aim: float, settings: Settings, monitor: Monitor) -> None:
+        self._interior, self._lifted, self._aim = interior, Lifted(interior), aim
+        node_count = len(self._lifted.network.supply)
+        potentials = Potentials(np.zeros(node_count, np.int64), np.zeros(node_count))
+        super().__init__(self._lifted.network, self._lifted.point, potentials, settings, monitor)
+        self._gap = self._proven_gap(potentials)
+        self._goal = self._least_goal = max(self._gap * aim**3, np.finfo(float).tiny)
 
-    def __init__(
-        self,
-        lifted: Lifted,
-        judge: Callable[[Point, Potentials, float], tuple[Answer | None, float]],
-        settings: Settings,
-        monitor: Monitor,
-    ) -> None:
-        point = Point(lifted.below, lifted.above, np.zeros_like(lifted.below), np.zeros_like(lifted.below))
-        node_count = len(lifted.network.supply)
-        super().__init__(
-            lifted.network, point, Potentials(np.zeros(node_count, np.int64), np.zeros(node_count)), settings, monitor
-        )
-        self._lifted, self._judge, self._goal = lifted, judge, 1.0
-        self._is_bending = False  # Whether the cost has ever outrun its model, which a quadratic never does.
-        self._set_prices(1.0 + float((np.abs(self._slopes()[0]) * np.minimum(*point[:2])).sum()) / max(self._size, 1))
-        self._gap, self._barrier = gap_and_barrier(point)
+    def reading(self) -> Reading:
+        whole, fraction = self._potentials
+        potential = as_sums((whole - whole[0]) * self._lifted.unit)
+        add(potential, fraction * self._lifted.unit)
+        return self._interior.reading(*self._slacks(), potential)
 
-    def _answer(self) -> Answer | None:
-        answer, goal = self._judge(self._point, self._potentials, self._gap * self._lifted.unit)
-        self._goal = max(goal / self._lifted.unit, 1e-200)
-        return answer
+    def _slacks(self) -> tuple[Floats, Floats]:
+        return self._point.below[: self._lifted.count], self._point.above[: self._lifted.count]
+
+    def _answer(self) -> bool | None:
+        interior, slacks = self._interior, self._slacks()
+        interior.remember(self._gap, *slacks)
+        size = interior.least_size(*slacks, interior.derivatives(*slacks)[0])
+        self._goal = max(self._aim * size / self._lifted.unit, self._least_goal)
+        return None if self._goal < self._gap < np.inf else True
 
     def _final_gap(self) -> float:
         return self._goal
 
-    def _slopes(self) -> tuple[Floats, Floats]:
-        """Each arc's reduced slope, and its curvature."""
-        slope, curvature = self._lifted.derivatives(self._point.below, self._point.above)
-        return slope + self._lifted.drops(self._potentials), curvature
-
     def _batch_step(self) -> bool:
-        point = self._point
-        slope, curvature = self._lifted.derivatives(point.below, point.above)
-        residual = slope + self._lifted.drops(self._potentials) - (point.lower_price - point.upper_price)
-        curvature = self._lifted.secant_curvature(point, residual - slope, curvature) if self._is_bending else curvature
-        resistance = curvature + point.lower_price / point.below + point.upper_price / point.above
-        room = np.where(residual > 0, point.below, point.above)
-        unsettled = float((np.abs(residual) * np.minimum(np.abs(residual) / resistance, room)).sum())  # Its gap.
-        del room
-        products = gap_and_barrier(point)[0]
+        return False  # Convex batch steps need no feasible start, and have a driver of their own.
 
-        def damp(move: Floats, length: float) -> float:
-            return self._trusted_length(point.below, point.above, move, length, slope, curvature, resistance)
-
-        length = self._batch.curved_step(
-            products, _KEEP_PACE * unsettled, curvature, residual, damp, self._potentials.fraction
-        )
-        if length == 0:
-            return False
-        carry(self._potentials)
-        self._gap, self._barrier = gap_and_barrier(point)
-        self._gap += (1 - length) ** 2 * unsettled
-        return True
-
-    def _trusted_length(
-        self,
-        below: Floats,
-        above: Floats,
-        move: Floats,
-        length: float,
-        slope: Floats,
-        curvature: Floats,
-        resistance: Floats,
-    ) -> float:
-        """Halve the length until the slope that the model misses is under half of what drives the move."""
-        modelled, drive = float((curvature * move * move).sum()), float((resistance * move * move).sum())
-        for _ in range(_MOST_HALVINGS):
-            change = self._lifted.derivatives(below + length * move, above - length * move)[0] - slope
-            if float((change * move).sum()) - length * modelled <= drive / 2 + 2.0**-50 * float(
-                np.abs(slope * move).sum()
-            ):
-                return length
-            length /= 2
-            self._is_bending = True
-        return 0.0
+    def _set_prices(self, spread: float) -> None:
+        """Only batch steps have prices."""
 
     def _run_epoch(self, weight: float, watch: EpochWatch) -> None:
-        point = self._point
+        point, lifted = self._point, self._lifted
         below, above = point.below.copy(), point.above.copy()
-        reduced, curvature = self._slopes()
-        self._cycles.run_epoch(weight * reduced, weight * curvature, watch)
+        slope, curvature = lifted.derivatives(below, above)
+        self._cycles.run_epoch(weight * (slope + lifted.drops(self._potentials)), weight * curvature, watch)
         move = np.where(below <= above, point.below - below, above - point.above)
-        resistance = (
-            curvature
-            + 1 / (weight * np.maximum(below, point.below) * below)
-            + 1 / (weight * np.maximum(above, point.above) * above)
-        )
-        length = self._trusted_length(
-            below, above, move, 1.0, self._lifted.derivatives(below, above)[0], curvature, resistance
-        )
+        barrier = 1 / (np.maximum(below, point.below) * below) + 1 / (np.maximum(above, point.above) * above)
+
+        def slope_at(length: float) -> Floats:
+            return lifted.derivatives(below + length * move, above - length * move)[0]
+
+        length = trusted_length(slope_at, move, 1.0, slope, curvature, curvature + barrier / weight)
         point.below[:] = length * point.below + (1 - length) * below
         point.above[:] = length * point.above + (1 - length) * above
 
@@ -130,13 +86,3 @@ class ConvexDescent(Descent[Answer]):
         return network, self._point._replace(
             below=np.minimum(self._point.below, reach), above=np.minimum(self._point.above, reach)
         )
-
-    def _set_prices(self, spread: float) -> None:
-        point, reduced = self._point, self._slopes()[0]
-        point.lower_price[:] = np.where(point.below <= point.above, np.maximum(reduced, 0), 0) + spread / point.below
-        point.upper_price[:] = np.where(point.above <= point.below, np.maximum(-reduced, 0), 0) + spread / point.above
-
-    @cached_property
-    def _batch(self) -> BatchStepper:
-        ends, part_ends = self._network[:2], self._lifted.lifting.part_ends
-        return BatchStepper(*ends, len(self._network.supply), part_ends, self._point, self._monitor, is_curved=True)

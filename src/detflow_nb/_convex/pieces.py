@@ -1,69 +1,74 @@
-"""Cut each arc at its kinks into parallel pieces with smooth costs and finite bounds. O(m · kinks).
+"""Cut each arc at its kinks into parallel pieces with smooth costs. O(m · kinks).
 
-A piece keeps the arc's own coordinates, so the arc's flow is the sum of its pieces' flows less the kinks between them.
-By convexity the pieces fill in order at the optimum, and so the cut changes no optimal cost.
+An arc's flow is the sum of its pieces' flows. The piece that holds the arc's flow nearest to 0 has the arc's own
+coordinates, and each other piece counts from its `base`, the kink on its inner side. By convexity the pieces fill
+outward in order at the optimum, and so the cut changes no optimal cost.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from detflow_nb._convex import terms
+from detflow_nb._convex.problem import ConvexProblem, inside
 from detflow_nb._convex.terms import Terms
-from detflow_nb._model.arrays import Floats, Ids, Ints
+from detflow_nb._model.arrays import Array, Floats, Ids, Ints
 from detflow_nb._model.errors import InputError
 
-# A finite bound up to this many times the box is kept as it is.
-_NEAR = 2.0**12
-# A flow of this share of the typical one drowns in the rounding error of a step.
-_NARROW = 2.0**-42
-
-
-class ConvexProblem(NamedTuple):
-    tail: Ids
-    head: Ids
-    cost: Terms
-    lower: Floats
-    capacity: Floats
-    supply: Floats
+#: No flow is followed beyond this.
+HUGE = 1e150
+# A slope that overflows counts as this, which leaves room for sums and products.
+_STEEPEST = 1e280
 
 
 class Pieces(NamedTuple):
     arc: Ints
-    cost: Terms
+    tail: Ids
+    head: Ids
     low: Floats
     high: Floats
-    offset: Floats  # By arc: the sum of the kinks between its pieces.
+    base: Floats
+    cost: Terms
 
-    def flow_of_arcs(self, flow: Floats) -> Floats:
-        """Each piece adds how far it is from the point nearest to 0, so that small flows keep their digits."""
-        rest = np.clip(0.0, self.low, self.high)
-        size = len(self.offset)
-        return np.bincount(self.arc, flow - rest, size) + (np.bincount(self.arc, rest, size) - self.offset)
+    def only(self, kept: Array) -> "Pieces":
+        return Pieces._make((*(column[kept] for column in self[:-1]), terms.take(self.cost, kept)))
+
+    def rest(self) -> Floats:
+        """The flows nearest to 0."""
+        return np.clip(0.0, self.low, self.high)
+
+    def slopes(self, flow: Floats) -> Floats:
+        """At a bound, the slope just inside it. A fixed piece has none."""
+        slope = terms.slopes(self.cost, inside(self.base + flow, self.base + self.low, self.base + self.high))
+        return np.where(self.low < self.high, np.clip(slope, -_STEEPEST, _STEEPEST), 0.0)
 
 
-def cut_into_pieces(problem: ConvexProblem, box: float, typical: float) -> Pieces:
-    """Far and infinite bounds become ±`box`, and an arc far narrower than the `typical` flow is fixed."""
-    size = len(problem.tail)
-    lower = np.where(problem.lower < -_NEAR * box, -box, problem.lower)[:, None]
-    capacity = np.where(problem.capacity > _NEAR * box, box, problem.capacity)[:, None]
-    capacity = np.where(capacity - lower < _NARROW * typical, lower, capacity)
+def cut_into_pieces(problem: ConvexProblem) -> Pieces:
+    size, lower, capacity = len(problem.tail), problem.lower[:, None], problem.capacity[:, None]
     kinks = np.concatenate([np.empty((size, 0)), *(term.kinks(size) for term in problem.cost)], axis=1)
     marks = np.concatenate((lower, np.clip(np.sort(kinks, axis=1), lower, capacity), capacity), axis=1)
     is_piece = marks[:, 1:] > marks[:, :-1]
-    is_piece[:, 0] |= lower[:, 0] == capacity[:, 0]
+    is_piece[:, 0] |= problem.lower == problem.capacity
     arc, low, high = np.nonzero(is_piece)[0], marks[:, :-1][is_piece], marks[:, 1:][is_piece]
-    smooth = tuple(part for term in terms.take(problem.cost, arc) for part in term.between_kinks((low + high) / 2))
-    is_later = np.diff(arc, prepend=-1) == 0
-    return Pieces(arc, smooth, low, high, np.bincount(arc[is_later], low[is_later], size).astype(np.float64))
+    middle = inside(np.clip(0.0, low, high), low, high)
+    smooth = tuple(part for term in terms.take(problem.cost, arc) for part in term.between_kinks(middle))
+    rest = np.clip(0.0, problem.lower, problem.capacity)[arc]
+    base = np.where((low <= rest) & (rest <= high), 0.0, np.clip(0.0, low, high))
+    tail, head = problem.tail[arc].astype(np.int32), problem.head[arc].astype(np.int32)
+    return Pieces(arc, tail, head, low - base, high - base, base, smooth)
 
 
-def check_convex(pieces: Pieces) -> None:
+def check_convex(pieces: Pieces, reach: Floats) -> None:
     """Try a custom cost at a few flows. A tangent above the function shows a dent, or a slope that is wrong."""
+    if not any(isinstance(term, terms.Custom) for term in pieces.cost):
+        return
+    movable = np.flatnonzero(pieces.low < pieces.high)
+    pieces, reach = pieces.only(movable), reach[movable]
+    low = pieces.base + np.maximum(pieces.low, pieces.rest() - reach)
+    high = pieces.base + np.minimum(pieces.high, pieces.rest() + reach)
+    flow = np.array([low + share * (high - low) for share in (0.01, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99)])
     for term in pieces.cost:
         if isinstance(term, terms.Custom):
-            shares = (0.01, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99)
-            flow = np.array([pieces.low + share * (pieces.high - pieces.low) for share in shares])
             value, slope = np.array([term.value(f) for f in flow]), np.array([term.derivatives(f)[0] for f in flow])
             rise, run = np.diff(value, axis=0), np.diff(flow, axis=0)
             margin = 1e-7 * (np.abs(value[1:]) + np.abs(value[:-1]) + np.abs(slope[1:] * flow[1:]))
@@ -74,3 +79,18 @@ def check_convex(pieces: Pieces) -> None:
                     f"the custom cost is not convex on arc {pieces.arc[piece]}, or its slope does not match its value, "
                     f"between flows of {flow[sample, piece]:g} and {flow[sample + 1, piece]:g}"
                 )
+
+
+def distance_at(pieces: Pieces, flow: Floats, side: Any, room: Floats, worth: Floats, rounds: int = 9) -> Floats:
+    """Roughly how far each flow can move to this side before distance · (change in slope) passes `worth`."""
+    slope = pieces.slopes(flow)
+    near = np.minimum(np.maximum(2 * np.spacing(np.abs(pieces.base + flow)), room * 2.0**-200), room)
+    far = room
+    is_short = np.zeros(len(flow), np.bool_)
+    for _ in range(rounds):
+        middle = np.sqrt(near) * np.sqrt(far)
+        is_past = ~(side * (pieces.slopes(flow + side * middle) - slope) * middle <= worth)
+        near, far = np.where(is_past, near, middle), np.where(is_past, middle, far)
+        is_short |= is_past
+    is_short |= ~(side * (pieces.slopes(flow + side * room) - slope) * room <= worth)
+    return np.where(is_short, near, room)

@@ -16,6 +16,8 @@ class ConvexResult:
     gap: float
     stats: Stats
     trace: Trace | None = None
+    #: What rounding `potential` to float64 left out. The proof needs it where small costs lie beyond large ones.
+    potential_rest: Floats | None = None
 
     def __repr__(self) -> str:
         objective = f"{self.objective:.10g} ± {self.gap:.1g}"

@@ -1,7 +1,7 @@
 """The terms of a convex cost, with their values and derivatives for all arcs at once. O(m) a call.
 
-A term may have *kinks*, where its slope jumps or its curvature is infinite. Arcs are cut into pieces there, and only
-`between_kinks` terms are ever differentiated.
+`value` and `slope` state the cost, and are all that the proof reads. A term may have *kinks*, where its slope jumps or
+its curvature is infinite. The solver cuts arcs into pieces there, and asks for `derivatives` only `between_kinks`.
 """
 
 import functools
@@ -15,6 +15,9 @@ from numba.np.unsafe.ndarray import to_fixed_tuple
 
 from detflow_nb._model.arrays import Array, Floats
 from detflow_nb._model.errors import InputError
+
+#: The least distance from 0 at which a slope is taken.
+TINY = 1e-300
 
 
 class Term:
@@ -44,7 +47,15 @@ class Term:
         """Where the slope may grow without bound."""
         return self.parameters[0] > 0
 
+    def is_quadratic(self) -> bool:
+        """Whether the second-order model is exact."""
+        return False
+
     def value(self, flow: Floats) -> Floats:
+        raise NotImplementedError
+
+    def slope(self, flow: Floats) -> Any:
+        """At a kink, anything between the slopes on its two sides."""
         raise NotImplementedError
 
     def derivatives(self, flow: Floats) -> tuple[Any, Any]:
@@ -55,8 +66,14 @@ class Linear(Term):
     def is_curved(self) -> bool:
         return False
 
+    def is_quadratic(self) -> bool:
+        return True
+
     def value(self, flow: Floats) -> Floats:
         return self.parameters[0] * flow
+
+    def slope(self, flow: Floats) -> Any:
+        return self.parameters[0]
 
     def derivatives(self, flow: Floats) -> tuple[Any, Any]:
         return self.parameters[0], 0.0
@@ -80,27 +97,37 @@ class Power(Term):
             Power(np.where(p == 1, 0.0, w), np.where(p == 1, 2.0, p)),
         ]
 
+    def is_quadratic(self) -> bool:
+        return bool((self.parameters[1] == 2).all())
+
     def value(self, flow: Floats) -> Floats:
         w, p = self.parameters
-        return w * np.abs(flow) ** p
+        return np.where(w > 0, w * np.abs(flow) ** p, 0.0)
+
+    def slope(self, flow: Floats) -> Any:
+        w, p = self.parameters
+        if p.ndim == 0 and p == 2:
+            return 2 * w * flow
+        return np.where(w > 0, w * p * np.sign(flow) * np.abs(flow) ** (p - 1), 0.0)
 
     def derivatives(self, flow: Floats) -> tuple[Any, Any]:
         w, p = self.parameters
         if p.ndim == 0 and p == 2:
             return 2 * w * flow, 2 * w
-        size = np.maximum(np.abs(flow), 1e-300)
-        rate = np.where(w > 0, w * p * size ** (p - 2), 0.0)
+        rate = np.where(w > 0, w * p * np.maximum(np.abs(flow), TINY) ** (p - 2), 0.0)
         return rate * flow, rate * (p - 1)
 
 
 class Entropy(Term):
     def value(self, flow: Floats) -> Floats:
         w = self.parameters[0]
-        return np.where((flow < 0) & (w > 0), np.inf, w * flow * np.log(np.maximum(flow, 1e-300)))
+        return np.where((flow < 0) & (w > 0), np.inf, w * flow * np.log(np.maximum(flow, TINY)))
+
+    def slope(self, flow: Floats) -> Any:
+        return self.parameters[0] * (np.log(np.maximum(flow, TINY)) + 1)
 
     def derivatives(self, flow: Floats) -> tuple[Any, Any]:
-        w, flow = self.parameters[0], np.maximum(flow, 1e-300)
-        return w * (np.log(flow) + 1), w / flow
+        return self.slope(flow), self.parameters[0] / np.maximum(flow, TINY)
 
 
 class PiecewiseLinear(Term):
@@ -110,9 +137,12 @@ class PiecewiseLinear(Term):
         return np.broadcast_to(self.parameters[0], (arc_count, self.parameters[0].shape[-1]))
 
     def between_kinks(self, inside: Floats) -> list[Term]:
+        return [Linear(self.slope(inside))]
+
+    def slope(self, flow: Floats) -> Any:
         kinks, slopes = self.parameters
-        rows = np.broadcast_to(slopes, (len(inside), slopes.shape[-1]))
-        return [Linear(rows[np.arange(len(inside)), (kinks < inside[:, None]).sum(axis=1)])]
+        rows = np.broadcast_to(slopes, (len(flow), slopes.shape[-1]))
+        return rows[np.arange(len(flow)), (kinks < flow[:, None]).sum(axis=1)]
 
     def value(self, flow: Floats) -> Floats:
         kinks, slopes = self.parameters
@@ -127,6 +157,9 @@ class Custom(Term):
 
     def value(self, flow: Floats) -> Floats:
         return self._evaluate(flow)[0]
+
+    def slope(self, flow: Floats) -> Any:
+        return self._evaluate(flow)[1]
 
     def derivatives(self, flow: Floats) -> tuple[Any, Any]:
         _, slope, curvature = self._evaluate(flow)
@@ -152,7 +185,8 @@ class Custom(Term):
 
 @functools.lru_cache(maxsize=32)
 def _over_arcs(function: Any, width: int) -> Any:
-    compiled = function if numba.extending.is_jitted(function) else numba.njit(error_model="numpy")(function)
+    # Compiled afresh even if it is jitted, so that a pole at a bound gives inf and not an exception.
+    compiled = numba.njit(error_model="numpy")(getattr(function, "py_func", function))
 
     def loop(rows: Floats, results: Floats) -> None:
         for arc in range(len(rows)):
@@ -181,6 +215,10 @@ def take(terms: Terms, arcs: Array | slice) -> Terms:
 
 def values(terms: Terms, flow: Floats) -> Floats:
     return sum((term.value(flow) for term in terms), np.zeros(len(flow)))
+
+
+def slopes(terms: Terms, flow: Floats) -> Floats:
+    return sum((term.slope(flow) for term in terms), np.zeros(len(flow)))
 
 
 def derivatives(terms: Terms, flow: Floats) -> tuple[Floats, Floats]:

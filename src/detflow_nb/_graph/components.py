@@ -4,10 +4,10 @@ import numpy as np
 
 from detflow_nb._graph.adjacency import Adjacency, build_adjacency
 from detflow_nb._jit import kernel
-from detflow_nb._model.arrays import Ids, Ints, Mask
+from detflow_nb._model.arrays import Array, Ids, Mask
 
 
-def components(node_count: int, tail: Ints, head: Ints, two_way: Mask | bool) -> Ids:
+def components(node_count: int, tail: Array, head: Array, two_way: Mask | bool) -> Ids:
     """Each node's component, where the arcs that `two_way` marks also lead back.
 
     Components are numbered from 0, and no arc leads to a lower number.
