@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 import detflow_nb as df
 from asv_benchmarks.spanners import uniform
 from asv_benchmarks.trees import Churn, lattice, ring
-from detflow_nb._chain import dynamic_tree, level, tree_chain
+from detflow_nb._chain import dynamic_tree, level, spanning
 
 SEEDS = st.integers(0, 2**16)
 
@@ -56,8 +56,8 @@ class TreeMachine(RuleBasedStateMachine):
 
     @initialize(shape=st.integers(0, 5), bits=st.sampled_from([0, 3, 50]), k=st.sampled_from([4, 3, 8]), seed=SEEDS)
     def build(self, shape, bits, k, seed):
-        self.patch.setattr(tree_chain, "_LAST_EDGES", 6)
-        self.patch.setattr(tree_chain, "_LAST_NODES", 2)
+        self.patch.setattr(spanning, "_LAST_EDGES", 6)
+        self.patch.setattr(spanning, "_LAST_NODES", 2)
         self.patch.setattr(dynamic_tree, "_REDUCTION", k)
         shapes = lattice(20), uniform(200, 3000, seed), uniform(400, 350, seed), ring(300), uniform(5, 40), ([], [])
         (tail, head), self.bits = shapes[shape], bits

@@ -64,8 +64,8 @@ class Observer:
         self.rebuilds, self.fixed = self.forest.rebuilds, {}
         self.earlier_edges, self.earlier_roots = self.edges, set()
         nodes, edges = self.level.forest.nodes, self.level.forest.edges
-        name = self.level._node_origin.tolist()
-        self.parent = {name[node]: name[above] for node, above in enumerate(nodes.tree_parent) if above >= 0}
+        name = {image - 1: node for node, image in enumerate(self.level.images.node.tolist()) if image}
+        self.parent = {name[node]: name[nodes.tree_parent[node]] for node in name if nodes.tree_parent[node] >= 0}
         self.nodes = {node for ends in self.graph.values() for node in ends}
         self.above, self.rank = {}, {}
         # An edge of T is in F or has a rank above 0, unless it is the least congested of all.
@@ -145,14 +145,14 @@ class Observer:
             assert offset[edge] == potential[head] - potential[tail]
 
     def check_sparsified_core(self):
-        sparse, routes, origin = self.forest.core(sparsified=True), self.level.spanner.routes, self.level.origin
+        sparse, routes, origin = self.forest.core(sparsified=True), self.level.spanner.routes, self.level.images.origin
         kept = {row[0]: row[1:] for row in zip(*(column.tolist() for column in sparse), strict=True)}
         for edge, *row in zip(*(column.tolist() for column in self.core), strict=True):
             if edge in kept:
                 assert kept[edge] == tuple(row)
                 continue
             node, goal, length, _ = row
-            image = self.level.source.edge_image[edge]
+            image = self.level.images.edge[edge] - 1
             for dart in routes.pool[routes.first[image] :][: routes.size[image], DART].tolist():
                 step = kept[origin[dart >> 1]]
                 assert step[dart & 1] == node and length / 2 < step[2] < 2 * length

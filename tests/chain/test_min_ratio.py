@@ -39,11 +39,10 @@ def test_the_exact_cycle_matches_a_linear_program(seed):
 
 def assert_heap_is_true(structure, gradient, length):
     """Every stored cycle has the gradient and at most the length that its key was made from."""
-    heap, first, size, darts = structure._heap.cycles
-    tree = structure._chain.tree_edges()
+    heap, tree = structure._heap, structure._chain.tree.edges()
     for slot in range(1, heap.item[0] + 1, 1 + heap.item[0] // 12):
         edge = heap.item[slot]
-        cycle = explicit_cycle(structure._store, tree, darts[first[edge] : first[edge] + size[edge]])
+        cycle = explicit_cycle(structure._store, tree, structure._cycles.darts_of(edge))
         assert edge in cycle.edges and cycle.ratio <= heap.key[slot] * (1 - 1e-9) + 1e-12
 
 

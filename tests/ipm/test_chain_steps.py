@@ -1,6 +1,7 @@
 """The interior-point method on the tree chain, watched step by step."""
 
 import math
+from functools import partial
 
 import numpy as np
 import pytest
@@ -10,7 +11,14 @@ import detflow_nb as df
 from asv_benchmarks.generators import SHAPES
 from detflow_nb._chain import flow as flows
 from detflow_nb._chain.tree_chain import TreeChain
-from detflow_nb._ipm import batch, cycle_step, descent, epochs
+from detflow_nb._ipm import batch, cycle_step, descent, epochs, lower_bound, sweep
+
+
+@pytest.fixture
+def gentle(monkeypatch):
+    """The weight on the cost rises so slowly that most epochs move few arcs, and go on to batches and shifts."""
+    monkeypatch.setattr(descent, "_MOST_FALL", 1.4)
+    monkeypatch.setattr(descent, "_WORTHWHILE", 0.3)
 
 
 class StepAudit:
@@ -18,17 +26,18 @@ class StepAudit:
 
     def __init__(self, monkeypatch):
         self.steps = self.chain_cycles = self.detections = 0
-        self.epoch = self.moved = None
-        self._send, self._take_steps = flows.send, cycle_step.take_steps.py_func
-        self.patches = monkeypatch
+        self.flow = self.epoch = self.moved = None
+        self._send, self.patches = flows.send, monkeypatch
+        for name in ("take_steps", "take_tree_steps"):
+            monkeypatch.setattr(epochs, name, partial(self.run, getattr(cycle_step, name).py_func))
 
-    def take_steps(self, cycles, flow, epoch, most):
-        if epoch is not self.epoch:
-            self.epoch, self.moved = epoch, np.zeros(len(epoch.slope))
+    def run(self, steps, flow, epoch, *others):
+        if flow is not self.flow:
+            self.flow, self.epoch, self.moved = flow, epoch, np.zeros(len(epoch.slope))
         with self.patches.context() as patch:
             patch.setattr(cycle_step, "_descend", cycle_step._descend.py_func)
             patch.setattr(flows, "send", self.send)
-            return self._take_steps(cycles, flow, epoch, most)
+            steps(flow, epoch, *others)
 
     def send(self, flow, darts, amount):
         def everything():
@@ -56,32 +65,72 @@ class StepAudit:
         self.detections += len(detected)
 
 
-def test_each_step_is_a_good_circulation_that_lowers_the_potential_and_detect_misses_nothing(monkeypatch):
-    problems = [SHAPES[shape](100, seed) for seed, shape in enumerate(("random_sparse", "grid", "dense_transport"))]
-    options = df.ChainOptions(depth=2, reduction=2)
+def test_each_step_is_a_good_circulation_that_lowers_the_potential_and_detect_misses_nothing(monkeypatch, gentle):
+    monkeypatch.setattr(sweep, "_HEIGHT_FACTOR", 0)  # Every tree counts as high.
+    problems = [SHAPES[shape](60, seed) for seed, shape in enumerate(("random_sparse", "grid", "dense_transport"))]
+    options = df.ChainOptions(depth=2, reduction=2, kappa=0.3)
     expected = [df.solve(problem, "chain", options=options) for problem in problems]
     audit = StepAudit(monkeypatch)
-    monkeypatch.setattr(epochs, "take_steps", audit.take_steps)
     for problem, compiled in zip(problems, expected, strict=True):
         assert df.solve(problem, "chain", options=options).stats == compiled.stats
     assert audit.steps == sum(result.stats.cycle_steps for result in expected)
     assert audit.chain_cycles > 0 and audit.detections > 0
 
 
-def test_the_default_chain_has_shrinking_levels_that_drop_edges_shift_and_rebuild():
-    problem = SHAPES["random_sparse"](2**12, 0)
-    result = df.solve(problem, "chain", options=df.ChainOptions(depth=2), trace=True)
+@pytest.mark.parametrize("shape", ["random_sparse", "grid"])
+def test_each_step_of_a_sweep_follows_one_good_cycle_of_the_chains_tree(monkeypatch, shape):
+    steppers, sweep_some, counts = [], sweep.sweep, []
+    run_epoch = epochs.CycleStepper.run_epoch
+    monkeypatch.setattr(epochs.CycleStepper, "run_epoch", lambda *given: steppers.append(given) or run_epoch(*given))
+
+    def audited(layout, kappa, turn, tally, first, stop):
+        stepper, slope = steppers[-1][:2]
+        tail, head, tree = stepper._tail, stepper._head, set(stepper.chain.tree.edges())
+
+        def slacks():
+            above, below = np.empty((2, len(slope)))
+            sweep.unload(layout.slots, above, below, 0, len(layout.slots.dart))
+            return above, below
+
+        for cycle in range(first, stop):
+            (above, below), steps = slacks(), tally[cycle_step.STEPS]
+            sweep_some(layout, kappa, turn, tally, cycle, cycle + 1)
+            counts.append(tally[cycle_step.STEPS] - steps)
+            new_above, new_below = slacks()
+            move = np.where(below < above, new_below - below, above - new_above)
+            if counts[-1]:
+                unit = np.rint(move / np.abs(move).max())
+                assert len(set(np.flatnonzero(unit)) - tree) == 1
+                assert not np.bincount(np.append(tail, head), np.append(unit, -unit)).any()
+                assert (slope + 1 / above - 1 / below) @ unit < -0.999 * kappa * (1 / above + 1 / below) @ np.abs(unit)
+                assert slope @ move - np.log(new_below / below).sum() - np.log(new_above / above).sum() < 0
+
+    monkeypatch.setattr(sweep, "sweep", audited)
+    stats = assert_solves(SHAPES[shape](100, 0), "chain").stats
+    assert sum(counts) > stats.cycle_steps / 2
+
+
+def test_the_chain_has_shrinking_levels_that_drop_edges_shift_and_rebuild(gentle):
+    problem = SHAPES["random_sparse"](2**10, 0)
+    result = df.solve(problem, "chain", options=df.ChainOptions(depth=2, reduction=4), trace=True)
     stats, trace = result.stats, result.trace
     assert result.cost == df.solve(problem, "ipm").cost
-    assert stats.method == "chain" and stats.batch_steps == 0 and 0 < stats.cycle_steps <= 500 * 2**12
+    assert stats.method == "chain" and stats.batch_steps == 0 and 0 < stats.cycle_steps <= 500 * 2**10
     assert (np.diff(trace.level_sizes, axis=1) < 0).all() and trace.dropped[:, 0].max() > 0
     assert sum(stats.shifts) > 0 and stats.rebuilds[0] > 0 and stats.rebuilds[1] > 0
-    assert (np.diff(trace.potential) < 0).all() and (trace.ratio < 0).all()
+    assert (trace.ratio < 0).all()
 
 
-def test_batches_are_passed_down_the_chain_between_rebuilds(monkeypatch):
+@pytest.mark.parametrize("shape", ["random_sparse", "grid"])
+def test_few_epochs_each_lower_the_papers_potential(shape):
+    result = df.solve(SHAPES[shape](2**12, 0), "chain", trace=True)
+    assert (np.diff(result.trace.potential) < 0).all()
+    assert result.stats.rebuilds[0] <= 45 and result.stats.cycle_steps <= 150 * 2**12
+
+
+def test_batches_are_passed_down_the_chain_between_rebuilds(monkeypatch, gentle):
     outcomes, update = [], TreeChain.update
-    monkeypatch.setattr(TreeChain, "update", lambda chain, given: outcomes.append(update(chain, given)) or outcomes[-1])
+    monkeypatch.setattr(TreeChain, "update", lambda *given: outcomes.append(update(*given)) or outcomes[-1])
     df.solve(SHAPES["grid"](1000, 0), "chain", options=df.ChainOptions(depth=2, reduction=3))
     assert None in outcomes and 1 in outcomes
 
@@ -117,11 +166,11 @@ def test_batch_steps_lower_the_potential_and_need_no_help(shape):
     assert (np.diff(result.trace.potential) < 0).all()
 
 
-def test_spent_games_are_counted_and_still_lead_to_the_optimum(monkeypatch):
+def test_spent_games_are_counted_and_still_lead_to_the_optimum(monkeypatch, gentle):
     kappas, take_steps = set(), epochs.take_steps
-    monkeypatch.setattr(epochs, "take_steps", lambda *given: kappas.add(given[2].kappa) or take_steps(*given))
+    monkeypatch.setattr(epochs, "take_steps", lambda *given: kappas.add(given[1].kappa) or take_steps(*given))
     monkeypatch.setattr(descent, "_WORTHWHILE", 0)  # No game is left unfinished.
-    monkeypatch.setattr(descent, "_ALLOWANCES", (1.5,))  # The lower bound rises only for a very central flow.
+    monkeypatch.setattr(lower_bound, "_SCANS", 0)  # The lower bound rises only for a very central flow.
     options = df.ChainOptions(depth=1, reduction=2, kappa=1.0, pass_limit=2)
     stats = assert_solves(SHAPES["grid"](400, 0), "chain", options=options).stats
     assert min(kappas) < 1 and stats.spent_games > 0 and stats.shifts[0] >= 4 * stats.spent_games

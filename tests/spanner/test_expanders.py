@@ -8,6 +8,7 @@ import detflow_nb as df
 from asv_benchmarks.spanners import barbell, power_law, uniform
 from asv_benchmarks.trees import lattice
 from detflow_nb._graph.adjacency import build_adjacency
+from detflow_nb._graph.slices import finish
 from detflow_nb._spanner import short_paths
 from detflow_nb._spanner.embedding import embed, resources
 
@@ -140,12 +141,12 @@ def test_congestion_rounds_bound_the_load(resource):
     edge_count = len(end) // 2
     each, used, threshold = (1, np.arange(edge_count, dtype=np.int32), 3.0) if resource == "edges" else (2, end, 30.0)
     limits = resources(each * np.arange(edge_count + 1), used, np.full(used.max() + 1, threshold))
-    paths, rounds = embed(size, end, demand, np.ones(3000), limits)
+    paths, rounds = finish(embed(size, end, demand, np.ones(3000), limits))
     for number, darts in enumerate(np.split(paths.dart, paths.start[1:-1])):
         assert_walk(end, darts, *demand[2 * number : 2 * number + 2])
     load = np.bincount(used.reshape(-1, each)[paths.dart >> 1].ravel())
     assert 3 <= rounds <= np.log2(3000)
     assert load.max() <= rounds * threshold + each
     unlimited = resources(limits.used_start, used, np.full(used.max() + 1, np.inf))
-    free, free_rounds = embed(size, end, demand, np.ones(3000), unlimited)
+    free, free_rounds = finish(embed(size, end, demand, np.ones(3000), unlimited))
     assert free_rounds == 1 and np.bincount(used.reshape(-1, each)[free.dart >> 1].ravel()).max() > load.max()

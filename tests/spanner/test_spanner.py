@@ -9,6 +9,7 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, pr
 import detflow_nb as df
 from asv_benchmarks.spanners import GRAPHS, attack, barbell, build, figures, power_law, uniform
 from detflow_nb._graph.paths import Paths
+from detflow_nb._graph.slices import finish
 from detflow_nb._spanner import dynamic
 from detflow_nb._spanner.sparsify import sparsify
 
@@ -103,7 +104,12 @@ TestSpanner.settings = settings(max_examples=25, stateful_step_count=40, derando
 def test_invariants_where_mending_runs_all_three_tasks(monkeypatch):
     """Only the batches of a middle level, late in a period, leave gaps that are dense enough."""
     seen, rng, results = Observer(160, *uniform(160, 9000), levels=2), np.random.default_rng(0), []
-    monkeypatch.setattr(dynamic, "sparsify", lambda *given: results.append(result := sparsify(*given)) or result)
+
+    def recorded(*given):
+        results.append((yield from sparsify(*given)))
+        return results[-1]
+
+    monkeypatch.setattr(dynamic, "sparsify", recorded)
     for step in range(1, 131):
         if step % 13:
             attack(seen.spanner, step, rng)
@@ -123,7 +129,7 @@ def test_sparsify_bounds_congestion_in_the_host(allowance, monkeypatch):
     middle = np.where(np.arange(8000) < through_hub, size, size + np.arange(8000))
     host_end = np.column_stack((tail, middle, middle, head)).ravel()
     walks = Paths(2 * np.arange(8001), 2 * np.arange(16_000, dtype=np.int32))
-    kept, paths, rounds = sparsify(np.column_stack((tail, head)).ravel(), np.ones(8000), walks, host_end)
+    kept, paths, rounds = finish(sparsify(np.column_stack((tail, head)).ravel(), np.ones(8000), walks, host_end, 8))
     assert kept[paths.dart >> 1].all() and kept.sum() <= 8 * size and min(rounds) >= 1
     load = np.bincount(host_end.reshape(-1, 4)[paths.dart >> 1][:, [0, 1, 3]].ravel())
     assert load.max() <= 2 * np.log2(size) * (through_hub + np.bincount(np.append(tail, head)).max())

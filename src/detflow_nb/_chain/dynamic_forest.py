@@ -9,9 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from detflow_nb._chain.level import Level
+from detflow_nb._chain.level import Level, Rules, build_level
 from detflow_nb._chain.store import EdgeStore
 from detflow_nb._graph.paths import grown
+from detflow_nb._graph.slices import finish
 from detflow_nb._model.arrays import MAX_SIZE, Floats, Ids, Ints
 from detflow_nb._model.graphs import (
     checked_edge,
@@ -101,7 +102,8 @@ class DynamicLowStretchForest:
     def roots(self) -> Ints:
         """The root of each node's component."""
         level = self._catch_up()
-        nodes, image = level.forest.nodes, self._store.source.node_image[: self._store.node_count]
+        nodes = level.forest.nodes
+        image = grown(level.images.node, self._store.node_count)[: self._store.node_count] - 1
         known = np.flatnonzero(image >= 0)  # The level leaves out nodes that have had no edge.
         component = nodes.component[image[known]]
         is_root = nodes.up[image[known]] < 0
@@ -114,16 +116,17 @@ class DynamicLowStretchForest:
         """By edge id, a bound on the edge's stretch until the next rebuild, and 0 for deleted edges."""
         level, edges = self._catch_up(), self._present_edges()
         source, bounds = self._store.source, np.zeros(self._store.edge_count)
-        bounds[edges] = level.core.length[source.edge_image[edges]] / source.length[edges]
+        bounds[edges] = level.core.length[level.images.edge[edges] - 1] / source.length[edges]
         return bounds
 
     def core(self, *, sparsified: bool = False) -> CoreGraph:
         """Every present edge, loops included; or, if `sparsified`, those of a spanner for each length class."""
-        core, source, edges = self._catch_up().core, self._store.source, self._present_edges()
+        level, edges = self._catch_up(), self._present_edges()
+        core, source = level.core, self._store.source
         if sparsified:
-            edges = edges[core.present[source.edge_image[edges]]]
+            edges = edges[core.present[level.images.edge[edges] - 1]]
         tail, head = self.roots()[source.end.reshape(-1, 2)[edges].T]
-        image = source.edge_image[edges]
+        image = level.images.edge[edges] - 1
         return CoreGraph(edges.astype(np.int64), tail, head, core.length[image], core.gradient[image])
 
     def _present_edges(self) -> Ids:
@@ -132,20 +135,19 @@ class DynamicLowStretchForest:
     def _catch_up(self) -> Level:
         level, self._level = self._level, None  # If Ctrl-C cuts this short, the next call builds afresh.
         batch = self._store.take_batch()
-        if level is not None:
-            level.source = self._store.source
-        if level is None or (len(batch.edges) and level.update(batch, renew=False) is None):
+        if level is None or (len(batch.edges) and finish(level.update(self._store.source, batch)) is None):
             level = self._build()
         self._level = level
         return level
 
     def _build(self) -> Level:
         source, edges, weight = self._store.source, self._present_edges(), self._weight
-        source.edge_image[:] = source.node_image[:] = -1
         if weight is not None:
-            weight = grown(weight, self._store.edge_count, weight.sum() / max(len(weight), 1))[edges]
+            weight = np.append(
+                weight, np.full(self._store.edge_count - len(weight), weight.sum() / max(len(weight), 1))
+            )
         self._builds += 1
-        return Level(source, edges, self._reduction, weight)
+        return finish(build_level(source, edges, Rules(self._reduction), weight))
 
     def __repr__(self) -> str:
         return f"<DynamicLowStretchForest: {len(self.edges())} forest edges on {self._store.node_count} nodes>"

@@ -12,10 +12,11 @@ from numpy.typing import ArrayLike
 from detflow_nb._chain.store import EdgeStore
 from detflow_nb._graph.adjacency import Adjacency, build_adjacency
 from detflow_nb._graph.forest import root_forest
+from detflow_nb._graph.slices import finish
 from detflow_nb._jit import inner
 from detflow_nb._model.arrays import Floats, Ids, Ints
 from detflow_nb._model.graphs import checked_edges, checked_gradients, checked_lengths
-from detflow_nb._trees.planting import Graph, routed_tree
+from detflow_nb._trees.routed import Graph, routed_tree
 
 # A cycle must beat the best ratio by this share, so that rounding error cannot keep the search going.
 _IMPROVEMENT = 1e-12
@@ -72,7 +73,7 @@ def min_ratio_cycle(tail: ArrayLike, head: ArrayLike, gradient: ArrayLike, lengt
     best: Cycle | None = None
     graph = build_adjacency(node_count, tails, heads)
     # Potentials change no cycle. Those of a tree keep distances small, so that no steep edge hides a cycle.
-    tree = routed_tree(Graph(node_count, tails, heads, lengths, gradients), None)
+    tree = finish(routed_tree(Graph(node_count, tails, heads, lengths, gradients), None))
     tree.cycle_gradient[tree.edges] = 0.0
     signed = np.stack((tree.cycle_gradient, -tree.cycle_gradient), axis=1).ravel()
     while True:

@@ -1,211 +1,208 @@
 """One level of the chain: a graph G_i, its forest F, and the sparsified core graph S(G_i, F) (Lemmas 5.14 and 5.17).
 
-A level reads its graph from the *source* above, and is the source of the level below. A batch of updates is just the
-list of source edges that changed: the level compares each with its own copy to find deletions, splits and insertions.
-Core edges are sparsified by length class, all classes in one spanner whose vertices are (component, class) pairs.
+A level reads its graph from the *source* above, and its core is the source of the level below. Core edges are
+sparsified by length class, all classes in one spanner whose vertices are (component, class) pairs.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from detflow_nb._graph.keys import densify
-from detflow_nb._jit import inner
+from detflow_nb._chain.absorb import absorb, count_updates
+from detflow_nb._chain.source import NO_EDGES, Batch, Images, Source, extract
+from detflow_nb._graph.slices import Work, in_slices
+from detflow_nb._jit import inlined, inner
 from detflow_nb._model.arrays import Floats, Ids, Ints, Mask
+from detflow_nb._spanner.decompose import LEAST_DEGREE
 from detflow_nb._spanner.dynamic import Spanner
 from detflow_nb._spanner.routes import KEPT, distinct
 from detflow_nb._trees import forest as forests
-from detflow_nb._trees.forest import COMPONENTS, EDGES, NODES, LowStretchForest
-from detflow_nb._trees.planting import Graph, plant_forest, routed_tree
+from detflow_nb._trees.forest import COMPONENTS, EDGES, LowStretchForest
+from detflow_nb._trees.planting import plant_forest
+from detflow_nb._trees.routed import Graph, routed_tree
 
-_NONE = np.empty(0, np.int32)
 # The spanner gets as many levels as keep its q near 2^this.
 _SPANNER_BASE_BITS = 3
+_CLASS_BITS = 11
 
 
-class Source(NamedTuple):
-    end: Ids  # By dart.
-    length: Floats
-    gradient: Floats
-    present: Mask
-    top: Ids  # Each edge's number in G_0's source.
-    edge_image: Ids  # Each edge's and node's number in the level below, or -1.
-    node_image: Ids
+class Rules(NamedTuple):
+    reduction: int  # k.
+    degree_per_bit: int = 0  # Expanders are thinned from a degree of this times log n.
+    renews: bool = False  # Whether the set D is renewed in the level below, which keeps the hidden witness stable.
+    is_steady: bool = False  # Whether the level must outlast its due time, and its spanner never builds anew.
 
 
-class Batch(NamedTuple):
-    edges: Ids
-    renewed: Ids  # Those of `edges` that count as deleted and inserted again.
+class Books(NamedTuple):
+    """What a level keeps about its edges."""
+
+    labels: Ints  # By dart: the spanner's vertex.
+    numbers: Ids  # 0, 1, 2, ...
+    listed: Mask  # Whether the edge is in F, as far as `update` has logged its cuts.
+    cuts: Ids  # cuts[1:1 + cuts[0]] have left F, numbered as in G_0.
 
 
-def new_source(end: Ids, length: Floats, gradient: Floats, present: Mask, top: Ids, node_count: int) -> Source:
-    return Source(
-        end, length, gradient, present, top, np.full(len(top), -1, np.int32), np.full(node_count, -1, np.int32)
-    )
-
-
-def extract(source: Source, edges: Ids) -> tuple[Graph, Ids]:
-    """The graph of these source edges without its isolated nodes, and the nodes of its darts."""
-    ends = source.end.reshape(-1, 2)[edges].ravel()
-    node, node_count = densify(ends.astype(np.int64))
-    return Graph(node_count, node[0::2].copy(), node[1::2].copy(), source.length[edges], source.gradient[edges]), ends
+def build_level(source: Source, candidates: Ids, rules: Rules, weight: Floats | None = None) -> Work["Level"]:
+    """The level of those candidates that are present. `weight` is by source edge."""
+    lives = 1 + rules.is_steady
+    graph, images = yield from extract(source, candidates, lives * (len(candidates) // rules.reduction + 4))
+    size = len(graph.tail)
+    allowance = size // rules.reduction + 4
+    tree = yield from routed_tree(graph, None if weight is None else weight[images.origin[:size]])
+    forest = yield from plant_forest(graph, tree, rules.reduction, 2 * lives * allowance, lives * allowance)
+    level = Level(graph, images, forest, rules, allowance)
+    yield from in_slices(_label_first, size, forest, level.core, level.books, source.top, images.origin)
+    yield from level.spanner.restart()
+    yield from in_slices(_keep_first, size, level.spanner.routes.size, level.core.present)
+    return level
 
 
 class Level:
-    def __init__(self, source: Source, edges: Ids, reduction: int, weight: Floats | None) -> None:
-        graph, ends = extract(source, edges)
-        tree = routed_tree(graph, weight)
-        size = len(edges)
-        # The forest is built anew after so many updates, or once its components have doubled.
-        self._updates_left = size // reduction + 4
-        self.forest = plant_forest(graph, tree, reduction, 2 * self._updates_left, self._updates_left)
-        self._most_components = 2 * self.component_count + 8
-        self.stretch = np.maximum(tree.cycle_length, self.forest.edges.stretched[:size]) / graph.length
-        room, slots = len(self.forest.edges.rank), len(self.forest.nodes.up)
-        self.source, self.origin, self._node_origin = source, np.zeros(room, np.int32), np.zeros(slots, np.int32)
-        self.origin[:size], self._node_origin[self.forest.edges.end[: 2 * size]] = edges, ends
-        self._set_images(np.arange(size), np.arange(graph.node_count))
-        stretched, gradient = self.forest.edges.stretched, self.forest.edges.core_gradient
-        top = np.zeros(room, np.int32)
-        self.core = new_source(np.zeros(2 * room, np.int32), stretched, gradient, np.zeros(room, np.bool_), top, slots)
-        self._labels = np.full(2 * room, -1, np.int64)
-        self._counted = self.forest.edges.in_forest.copy()
-        everything = np.arange(size, dtype=np.int32)
-        _label(self.forest, self.core, self._labels, everything, source.top, self.origin)
-        components = self.component_count
+    """It is due to be built anew after `allowance` updates, or once its components have doubled."""
+
+    def __init__(self, graph: Graph, images: Images, forest: LowStretchForest, rules: Rules, allowance: int) -> None:
+        self.images, self.forest = images, forest
+        self._rules, self._first_length, self._allowance = rules, graph.length, allowance
+        self._updates, self._first_components = 0, self.component_count
+        room, components = len(forest.edges.rank), self.component_count
+        self._most_components = components + (1 + rules.is_steady) * (components + 8)
+        end, present, top = np.empty(2 * room, np.int32), np.zeros(room, np.bool_), np.empty(room, np.int32)
+        self.core = Source(end, forest.edges.stretched, forest.edges.core_gradient, present, top, self._most_components)
+        cuts = np.zeros(graph.node_count + 1, np.int32)
+        self.books = Books(np.empty(2 * room, np.int64), np.empty(room, np.int32), np.zeros(room, np.bool_), cuts)
         levels = max(1, components.bit_length() // _SPANNER_BASE_BITS)
-        self.spanner = Spanner(self._labels, stretched, components, levels)
-        self.core.present[:size] = self.spanner.routes.size[:size] == KEPT
+        floor = max(LEAST_DEGREE, rules.degree_per_bit * components.bit_length())
+        self.spanner = Spanner(self.books.labels, self.core.length, self.edge_count, components, levels, floor)
 
     @property
     def edge_count(self) -> int:
-        """How many edge numbers are in use, deleted edges included."""
+        """Deleted edges included."""
         return int(self.forest.count[EDGES])
+
+    @property
+    def first_edge_count(self) -> int:
+        return len(self._first_length)
 
     @property
     def component_count(self) -> int:
         return int(self.forest.count[COMPONENTS])
 
+    @property
+    def wear(self) -> float:
+        """From 0 when built to 1 when due. A steady level lasts until 2."""
+        growth = (self.component_count - self._first_components) / (self._first_components + 8)
+        return max(self._updates / self._allowance, growth)
+
     def can_take(self, update_count: int) -> bool:
-        return update_count <= self._updates_left
+        return self._updates + update_count <= (1 + self._rules.is_steady) * self._allowance
+
+    def core_edges(self) -> Ids:
+        """The candidates for the level below."""
+        return self.books.numbers[: self.edge_count]
+
+    def source_edges(self) -> Ids:
+        """Every source edge that the level has held."""
+        return self.images.origin[: self.edge_count]
 
     def dropped_count(self) -> int:
         """How many core edges between two components the spanner leaves out."""
-        return int(np.count_nonzero((self.spanner.routes.size > 0) & (self.forest.edges.end[0::2] >= 0)))
+        count = self.edge_count
+        return int(
+            np.count_nonzero((self.spanner.routes.size[:count] > 0) & (self.forest.edges.end[0::2][:count] >= 0))
+        )
 
     def tree_edges(self) -> Ids:
-        """The edges of F, as far as `update` has reported its cuts."""
-        return self.core.top[self._counted]
+        """The edges of F, numbered as in G_0."""
+        return self.core.top[self.books.listed]
 
-    def release(self) -> None:
-        """Leave the source as it was found."""
-        self._set_images(-1, -1)
+    def first_stretches(self) -> tuple[Ids, Floats]:
+        """The source edges that the level was built on, and how far its tree or forest may stretch each."""
+        edges, size = self.forest.edges, self.first_edge_count
+        return self.images.origin[:size], np.maximum(
+            edges.loop_length[:size], edges.stretched[:size]
+        ) / self._first_length
 
-    def _set_images(self, edge_image: Ints | int, node_image: Ints | int) -> None:
-        self.source.edge_image[self.origin[: self.edge_count]] = edge_image
-        self.source.node_image[self._node_origin[: self.forest.count[NODES]]] = node_image
+    def update(self, source: Source, batch: Batch) -> Work[tuple[Batch, Ids] | None]:
+        """Apply a batch. Returns the batch for the level below, and the edges whose cycle changed.
 
-    def update(self, batch: Batch, renew: bool) -> tuple[Batch, Ids, Ids] | None:
-        """Apply a batch. Returns the batch for the level below, the edges whose cycle changed, and those cut from F.
-
-        None means that the level is worn out, and must be built anew. With `renew`, the re-embedded set D is renewed
-        in the level below, which the paper needs to keep the hidden witness stable.
+        None means that the level is worn out, and must be built anew.
         """
-        if not self.can_take(len(batch.edges)):
+        update_count = count_updates(source, batch, self.images)
+        if update_count < 0 or not self.can_take(update_count):
             return None
-        self._updates_left -= len(batch.edges)
-        forest, core = self.forest, self.core
+        self._updates += update_count
+        forest, spanner = self.forest, self.spanner
         old_edges, old_components = self.edge_count, self.component_count
-        deletions = _absorb(forest, self.source, batch, self.origin, self._node_origin)
+        deletions = absorb(forest, source, batch, self.images)
         if self.component_count > self._most_components:
             return None
         changed = forest.edges.changed[: forests.take_changes(forest)]
-        _label(forest, core, self._labels, changed, self.source.top, self.origin)
+        _label(forest, self.core, self.books, source.top, self.images.origin, changed)
         if self.edge_count > old_edges:
-            self.spanner.insert(np.arange(old_edges, self.edge_count, dtype=np.int32))
-        renewed = _NONE
-        if update_count := deletions + self.component_count - old_components:
-            rerouted, reembedded = self.spanner.update(changed, update_count)
-            renewed = reembedded if renew else _NONE
-            changed = distinct(np.concatenate((changed, rerouted, renewed)), self.spanner.routes.seen)
-        passed, cut = np.empty((2, len(changed)), np.int32)
-        passed_count, cut_count = _compare(
-            forest, core, self.spanner.routes.size, self._counted, changed, old_components, passed, cut
-        )
-        passed = passed[:passed_count]
+            spanner.insert(self.edge_count)
+        rerouted = renewed = NO_EDGES
+        if self._rules.is_steady:
+            rerouted = yield from spanner.patch(changed)
+        elif core_updates := deletions + self.component_count - old_components:
+            rerouted, reembedded = yield from spanner.update(changed, core_updates)
+            renewed = reembedded[self.core.present[reembedded]] if self._rules.renews else NO_EDGES
+        changed = distinct(np.concatenate((changed, rerouted)), spanner.routes.seen)
+        passed = np.empty(len(changed), np.int32)
+        passed = passed[: _compare(forest, self.core, self.books, spanner.routes.size, changed, passed)]
         if len(renewed):
-            passed = distinct(np.concatenate((passed, renewed)), self.spanner.routes.seen)
-        return Batch(passed, renewed), changed, cut[:cut_count]
+            passed = distinct(np.concatenate((passed, renewed)), spanner.routes.seen)
+        return Batch(passed, renewed), changed
+
+
+@inlined
+def _label_edge(forest: LowStretchForest, core: Source, books: Books, top: int, edge: int) -> None:
+    """Give the edge its spanner vertices: the component of each end, and the binary exponent of the core length."""
+    core.top[edge] = top
+    books.numbers[edge] = edge
+    exponent = np.float64(core.length[edge]).view(np.int64) >> 52
+    for dart in range(2 * edge, 2 * edge + 2):
+        node = forest.edges.end[dart]
+        books.labels[dart] = -1 if node < 0 else (forest.nodes.component[node] << _CLASS_BITS) | exponent
 
 
 @inner
-def _absorb(forest: LowStretchForest, source: Source, batch: Batch, origin: Ids, node_origin: Ids) -> int:
-    """Bring the forest's graph in line with the source. Returns the number of deletions."""
-    image, end, deletions = source.edge_image, forest.edges.end, 0
-    for stage, edges in enumerate((batch.renewed, batch.edges)):
-        for edge in edges:
-            if image[edge] >= 0 and (stage == 0 or not source.present[edge]):
-                forests.delete_edge(forest, image[edge])
-                image[edge] = -1
-                deletions += 1
-    for stage in range(2):  # Every node that splits becomes a root before any dart moves.
-        for edge in batch.edges:
-            for side in range(2 if image[edge] >= 0 else 0):
-                dart, wanted = 2 * image[edge] + side, source.end[2 * edge + side]
-                if source.node_image[wanted] != end[dart] and stage == 0:
-                    forests.make_root(forest, end[dart])
-                elif source.node_image[wanted] != end[dart]:
-                    forests.move_dart(forest, dart, _image_of(forest, source, node_origin, wanted, end[dart]))
-    for edge in batch.edges:
-        if image[edge] < 0 and source.present[edge]:
-            u = _image_of(forest, source, node_origin, source.end[2 * edge], -1)
-            v = _image_of(forest, source, node_origin, source.end[2 * edge + 1], -1)
-            image[edge] = forests.insert_edge(forest, u, v, source.length[edge], source.gradient[edge])
-            origin[image[edge]] = edge
-    return deletions
-
-
-@inner
-def _image_of(forest: LowStretchForest, source: Source, node_origin: Ids, node: int, split_from: int) -> int:
-    if source.node_image[node] < 0:
-        source.node_image[node] = forests.add_node(forest, split_from)
-        node_origin[source.node_image[node]] = node
-    return source.node_image[node]
-
-
-@inner
-def _label(forest: LowStretchForest, core: Source, labels: Ints, edges: Ids, source_top: Ids, origin: Ids) -> None:
-    """Give the edges their spanner vertices: the component of each end, and the binary exponent of the core length."""
-    length_bits = core.length.view(np.int64)
-    for edge in edges:
-        core.top[edge] = source_top[origin[edge]]
+def _label_first(
+    forest: LowStretchForest, core: Source, books: Books, source_top: Ids, origin: Ids, first: int, stop: int
+) -> None:
+    for edge in range(first, stop):
+        _label_edge(forest, core, books, source_top[origin[edge]], edge)
+        books.listed[edge] = forest.edges.in_forest[edge]
         for dart in range(2 * edge, 2 * edge + 2):
-            node = forest.edges.end[dart]
-            labels[dart] = -1 if node < 0 else (forest.nodes.component[node] << 11) | (length_bits[edge] >> 52)
-            core.end[dart] = labels[dart] >> 11
+            core.end[dart] = books.labels[dart] >> _CLASS_BITS
 
 
 @inner
-def _compare(
-    forest: LowStretchForest,
-    core: Source,
-    route_size: Ints,
-    counted: Mask,
-    edges: Ids,
-    old_components: int,
-    passed: Ids,
-    cut: Ids,
-) -> tuple[int, int]:
-    """List the edges in which S(G_i, F) differs from the level below, and those that left F. Returns both counts."""
-    passed_count = cut_count = 0
+def _keep_first(route_size: Ints, present: Mask, first: int, stop: int) -> None:
+    for edge in range(first, stop):
+        present[edge] = route_size[edge] == KEPT
+
+
+@inner
+def _label(forest: LowStretchForest, core: Source, books: Books, source_top: Ids, origin: Ids, edges: Ids) -> None:
     for edge in edges:
-        was_present = core.present[edge]
+        _label_edge(forest, core, books, source_top[origin[edge]], edge)
+
+
+@inner
+def _compare(forest: LowStretchForest, core: Source, books: Books, route_size: Ints, edges: Ids, passed: Ids) -> int:
+    """Bring the core up to date, list the edges in which it changed, and log those that left F. Returns the count."""
+    count = 0
+    for edge in edges:
+        was_present, has_moved = core.present[edge], False
         core.present[edge] = route_size[edge] == KEPT and forest.edges.end[2 * edge] >= 0
-        newest = max(core.end[2 * edge], core.end[2 * edge + 1])  # An end only ever moves to a new component.
-        if core.present[edge] != was_present or (was_present and newest >= old_components):
-            passed[passed_count] = edge
-            passed_count += 1
-        if counted[edge] and not forest.edges.in_forest[edge]:
-            counted[edge], cut[cut_count] = False, core.top[edge]
-            cut_count += 1
-    return passed_count, cut_count
+        for dart in range(2 * edge, 2 * edge + 2):
+            has_moved |= core.end[dart] != books.labels[dart] >> _CLASS_BITS
+            core.end[dart] = books.labels[dart] >> _CLASS_BITS
+        if core.present[edge] != was_present or (was_present and has_moved):
+            passed[count] = edge
+            count += 1
+        if books.listed[edge] and not forest.edges.in_forest[edge]:
+            books.listed[edge] = False
+            books.cuts[0] += 1
+            books.cuts[books.cuts[0]] = core.top[edge]
+    return count

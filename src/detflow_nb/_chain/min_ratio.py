@@ -4,13 +4,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from detflow_nb._chain import flow as flows
-from detflow_nb._chain.cycles import CycleHeap
+from detflow_nb._chain.cycles import Cycles, PricedCycles
 from detflow_nb._chain.exact_cycle import Cycle, explicit_cycle, is_noise
+from detflow_nb._chain.level import Rules
+from detflow_nb._chain.spanning import TreeLog
 from detflow_nb._chain.store import EdgeStore
 from detflow_nb._chain.strategy import ShiftStrategy
 from detflow_nb._chain.tree_chain import TreeChain
+from detflow_nb._graph.heap import Heap, heap_remove, heap_set, new_heap
 from detflow_nb._graph.link_cut import BEHIND, BUDGET, GRADIENT, LENGTH
 from detflow_nb._graph.paths import grown
+from detflow_nb._jit import inner
 from detflow_nb._model.arrays import Floats, Ids, Ints
 from detflow_nb._model.graphs import (
     checked_edge,
@@ -54,11 +58,13 @@ class DynamicMinRatioCycle:
             EdgeStore(node_count, tails, heads, lengths, gradients),
         )
         self._strategy = ShiftStrategy(self._depth, options._branches_for(node_count), options.pass_limit)
-        self._heap = CycleHeap(len(tails), 0.0)
+        self._cycles, self._heap = PricedCycles(len(tails)), new_heap(len(tails))
         values = np.zeros((len(tails), 6))
         values[:, BUDGET], values[:, GRADIENT], values[:, LENGTH] = self._epsilon / lengths, gradients, lengths
-        self._chain = TreeChain(self._store.source, self._depth, options.reduction, self._heap)
-        self._flow = flows.new_flow(node_count, self._store.source.end, values, self._chain.changes_forgotten())
+        self._chain = TreeChain(self._depth, Rules(options.reduction, renews=True), self._cycles)
+        self._chain.start(self._store.source)
+        self._log, self._is_torn = TreeLog(), False
+        self._flow = flows.new_flow(node_count, self._store.source.end, values, self._log.changes(self._chain.tree)[0])
 
     def update(self, edges: ArrayLike, gradient: ArrayLike, length: ArrayLike) -> None:
         """Give these edges new gradients and lengths."""
@@ -84,7 +90,10 @@ class DynamicMinRatioCycle:
         self._flow = flows.Flow(
             tree, self._store.source.end, grown(node_of, size), grown(values, size), grown(spent, size + 1)
         )
-        self._heap.make_room_for(size)
+        self._cycles.make_room_for(size)
+        self._heap = Heap(
+            grown(self._heap.item, size + 1), grown(self._heap.key, size + 1), grown(self._heap.slot, size)
+        )
         self._flow.values[edge] = 0.0, 0.0, self._epsilon / length, gradient, length, 0.0
         return edge
 
@@ -92,7 +101,8 @@ class DynamicMinRatioCycle:
         """Remove an edge. Its flow goes with it."""
         edge = checked_edge(edge, self._store.source.present)
         self._store.delete(edge)
-        self._heap.forget(edge)
+        self._cycles.cycles.size[edge] = 0
+        heap_remove(self._heap, edge)
 
     def find_cycle(self) -> Cycle | None:
         """A cycle of ratio at most -kappa, shifting as needed. Once every pass is spent, the best that is on hand.
@@ -147,15 +157,26 @@ class DynamicMinRatioCycle:
         return tuple(self._chain.rebuilds[level] for level in range(self._depth + 1))
 
     def _listed(self, darts: Ids) -> Cycle:
-        return explicit_cycle(self._store, self._chain.tree_edges(), darts)
+        return explicit_cycle(self._store, self._chain.tree.edges(), darts)
 
     def _search(self) -> Ids | None:
         """Algorithm 2 up to its step. Returns the off-tree darts of the cycle."""
-        if (rebuilt := self._chain.catch_up(self._store)) is not None:
+        was_torn, self._is_torn = self._is_torn, True  # If Ctrl-C cuts this short, the next call starts afresh.
+        batch = self._store.take_batch()
+        if was_torn:
+            self._chain.start(self._store.source)
+            self._strategy.rebuilt(0)
+        elif (rebuilt := self._chain.update(self._store.source, batch)) is not None:
             self._strategy.rebuilt(rebuilt)
+        darts = self._shift_until_good()
+        self._is_torn = False
+        return darts
+
+    def _shift_until_good(self) -> Ids | None:
         while True:
-            flows.follow_tree(self._flow, *self._chain.changes())
-            darts = self._heap.best()
+            flows.follow_tree(self._flow, *self._log.changes(self._chain.tree))
+            _requeue(self._heap, self._cycles.cycles, self._cycles.take_priced())
+            darts = self._cycles.darts_of(self._heap.item[1]) if self._heap.item[0] else np.empty(0, np.int32)
             darts = darts[: flows.off_tree(self._flow, darts)]
             gradient, length = flows.survey(self._flow, darts)[:2]
             if gradient < 0 and gradient <= -self._kappa * length:
@@ -168,3 +189,12 @@ class DynamicMinRatioCycle:
 
     def __repr__(self) -> str:
         return f"<DynamicMinRatioCycle: {self._store.node_count} nodes, levels of {self.level_sizes} edges>"
+
+
+@inner
+def _requeue(heap: Heap, cycles: Cycles, edges: Ids) -> None:
+    for edge in edges:
+        if cycles.size[edge] > 0:
+            heap_set(heap, edge, cycles.ratio[edge])
+        else:
+            heap_remove(heap, edge)

@@ -6,165 +6,130 @@ it then stands and the multiplicative weights of the forests before it. Level i 
 """
 
 from collections import Counter
+from collections.abc import Callable
 
 import numpy as np
 
-from detflow_nb._chain.cycles import CycleHeap
-from detflow_nb._chain.level import Batch, Level, Source, extract
-from detflow_nb._chain.store import EdgeStore
-from detflow_nb._graph.paths import grown
-from detflow_nb._model.arrays import Floats, Ids, Mask
+from detflow_nb._chain.cycles import PricedCycles
+from detflow_nb._chain.level import Level, Rules, build_level
+from detflow_nb._chain.source import NO_EDGES, Batch, Source, extract
+from detflow_nb._chain.spanning import Spanning, is_last
+from detflow_nb._graph.slices import Work, finish
+from detflow_nb._model.arrays import Floats, Ids
 from detflow_nb._trees.low_stretch import low_stretch_forest
-from detflow_nb._trees.planting import routed_tree
+from detflow_nb._trees.routed import routed_tree
 from detflow_nb._trees.weights import reweigh
-
-_NONE = np.empty(0, np.int32)
-# Where the depth is left open, levels are added until one has at most this many edges or nodes.
-_LAST_EDGES, _LAST_NODES, _MOST_LEVELS = 1500, 16, 16
 
 
 class TreeChain:
-    """Without a heap it keeps only the tree: that is the dynamic low-stretch tree of Section 9."""
+    """Without `cycles` it keeps only the tree: that is the dynamic low-stretch tree of Section 9. `start` builds it."""
 
-    def __init__(self, source: Source, depth: int | None, reduction: int, heap: CycleHeap | None = None) -> None:
-        self.source, self.heap, self._depth, self._reduction = source, heap, depth, reduction
+    def __init__(
+        self,
+        depth: int | None,
+        rules: Rules,
+        cycles: PricedCycles | None = None,
+        check: Callable[[], None] | None = None,
+    ) -> None:
+        """`check` is called between slices of work. If it raises, or Ctrl-C comes, only `start` may follow."""
+        self._depth, self._rules, self._cycles, self._check = depth, rules, cycles, check
         self.levels: list[Level] = []
         self.sizes: list[int] = []  # The edges of G_0, ..., G_d when they were last built.
         self.rebuilds: Counter[int] = Counter()
         self.shifts: Counter[int] = Counter()
-        self.in_tree: Mask = np.zeros(len(source.top), np.bool_)
-        self._reported = self.in_tree.copy()
-        self._moved: list[Ids] = []
-        self._last_tree, self._is_torn = _NONE, False
-        self._weights: dict[int, tuple[Ids, Floats | None, Floats]] = {}  # A level's edges, weights and stretches.
+        self._last_tree = NO_EDGES
+        self._last_stretches: tuple[Ids, Floats] = NO_EDGES, np.empty(0)
+        self._weights: dict[int, Floats | None] = {}  # By level and source edge.
+
+    @property
+    def tree(self) -> Spanning:
+        return Spanning(self.levels, self._last_tree)
+
+    def start(self, source: Source) -> None:
+        """Build the chain on the source as it now stands. But for the first time, that is `Rebuild(0)`."""
+        self._source = source
+        self.rebuilds[0] += bool(self.sizes)
         self._build(0)
 
-    def catch_up(self, store: EdgeStore) -> int | None:
-        """`update` with what the store has gathered. If Ctrl-C cuts this short, the next call starts afresh."""
-        if store.source is not self.source:
-            self.source = store.source
-            for level in self.levels[:1]:
-                level.source = store.source
-            self.in_tree, self._reported = (
-                grown(mask, len(self.source.top)) for mask in (self.in_tree, self._reported)
-            )
-        was_torn, self._is_torn = self._is_torn, True
-        batch = store.take_batch()
-        rebuilt = self._recover() if was_torn else self.update(batch)
-        self._is_torn = False
-        return rebuilt
-
-    def _recover(self) -> int:
-        self.source.edge_image[:] = self.source.node_image[:] = -1
-        self.in_tree[:] = False
-        self.levels, self._moved = [], [np.flatnonzero(self._reported).astype(np.int32)]
-        self.rebuild(0)
-        return 0
-
-    def update(self, batch: Batch) -> int | None:
+    def update(self, source: Source, batch: Batch) -> int | None:
         """Pass a batch of changes in the source down the chain. Returns the level that this rebuilt, if any."""
-        given = batch.edges
-        for number, level in enumerate(self.levels):
+        self._source, given = source, batch.edges
+        for number in range(len(self.levels)):
             if not len(batch.edges):
                 return None
-            outcome = level.update(batch, renew=self.heap is not None)
-            if outcome is None:
+            if (passed := self._update_level(number, batch)) is None:
                 # The level's own edges and the batch are far fewer than all that a long-lived source has seen.
-                self.rebuild(number, np.union1d(level.origin[: level.edge_count], given) if number == 0 else None)
+                candidates = np.union1d(self.levels[0].source_edges(), given) if number == 0 else None
+                self.rebuilds[number] += 1
+                self._build(number, candidates)
                 return number
-            batch, changed, cut = outcome
-            self._set_in_tree(cut, False)
-            if self.heap is not None:
-                self.heap.price_level(level, changed)
+            batch = passed
         if len(batch.edges):
-            self._build(len(self.levels), weight=self._carried_weight(len(self.levels), advance=False))
+            self._build(len(self.levels), weight=self._carried_weight(len(self.levels)))
         return None
-
-    def rebuild(self, number: int, candidates: Ids | None = None) -> None:
-        """`Rebuild(i)`: back to the first forest at this level and all below."""
-        self.rebuilds[number] += 1
-        self._build(number, candidates)
 
     def shift(self, number: int, wraps: bool) -> None:
         """`Shift(i)`: on to the level's next forest, or, where its branch `wraps`, back to the first."""
         self.shifts[number] += 1
-        self._build(number, weight=None if wraps else self._carried_weight(number, advance=True))
-
-    def changes(self) -> tuple[Ids, Ids]:
-        """The edges that joined the tree and those that left it, since the last call."""
-        edges = np.concatenate([_NONE, *self._moved])
-        edges, self._moved = np.unique(edges[self.in_tree[edges] != self._reported[edges]]), []
-        joined = self._reported[edges] = self.in_tree[edges]
-        return edges[joined], edges[~joined]
-
-    def changes_forgotten(self) -> Ids:
-        """The whole tree, for a caller that starts afresh and needs no changes up to now."""
-        self._reported[:], self._moved = self.in_tree, []
-        return self.tree_edges()
+        self._build(number, weight=None if wraps else self._next_weight(number))
 
     def can_take(self, update_count: int) -> bool:
         """Whether a batch of this size leaves level 0 short of its periodic rebuild."""
         return bool(self.levels) and self.levels[0].can_take(update_count)
 
-    def tree_edges(self) -> Ids:
-        return np.concatenate([*(level.tree_edges() for level in self.levels), self._last_tree])
+    def _update_level(self, number: int, batch: Batch) -> Batch | None:
+        level = self.levels[number]
+        if (outcome := finish(level.update(self._source_of(number), batch), self._check)) is None:
+            return None
+        if self._cycles is not None:
+            finish(self._cycles.price_level(level, outcome[1]), self._check)
+        return outcome[0]
 
     def _source_of(self, number: int) -> Source:
-        return self.levels[number - 1].core if number else self.source
+        return self.levels[number - 1].core if number else self._source
 
-    def _carried_weight(self, number: int, advance: bool) -> Floats | None:
-        """The level's weights by source edge. Edges that came since it was built get the least."""
-        edges, weight, stretch = self._weights.get(number, (_NONE, None, np.empty(0)))
-        if advance:
-            weight = reweigh(np.ones(len(edges)) if weight is None else weight, stretch)
-        if weight is None:
-            return None
-        by_edge = np.full(len(self._source_of(number).top), weight.min(initial=1.0))
-        by_edge[edges] = weight
-        return by_edge
+    def _carried_weight(self, number: int) -> Floats | None:
+        """The level's weights. Edges that came since they were set get the least."""
+        weight, size = self._weights[number], len(self._source_of(number).top)
+        return None if weight is None else np.append(weight, np.full(size - len(weight), weight.min(initial=1.0)))
+
+    def _next_weight(self, number: int) -> Floats:
+        edges, stretch = self.levels[number].first_stretches() if number < len(self.levels) else self._last_stretches
+        carried = self._carried_weight(number)
+        raised = reweigh(np.ones(len(edges)) if carried is None else carried[edges], stretch)
+        weight = np.full(len(self._source_of(number).top), raised.min(initial=1.0))
+        weight[edges] = raised
+        return weight
 
     def _build(self, number: int, candidates: Ids | None = None, weight: Floats | None = None) -> None:
-        for level in self.levels[number:]:
-            self._set_in_tree(level.tree_edges(), False)
-            level.release()
-        self._set_in_tree(self._last_tree, False)
         del self.levels[number:], self.sizes[number:]
         while True:
             source = self._source_of(number)
-            edges = np.flatnonzero(source.present) if candidates is None else candidates[source.present[candidates]]
-            edges, weight = edges.astype(np.int32), None if weight is None else weight[edges]
-            self.sizes.append(len(edges))
-            if self._is_last(number, len(edges)):
-                return self._build_last(source, edges, weight)
-            level = Level(source, edges, self._reduction, weight)
-            self.levels.append(level)
-            self._set_in_tree(level.tree_edges(), True)
-            if self.heap is not None:
-                self._weights[number] = edges, weight, level.stretch
-                self.heap.price_level(level, np.arange(len(edges), dtype=np.int32))
-            number, candidates, weight = number + 1, None, None
+            edges = np.flatnonzero(source.present).astype(np.int32) if candidates is None else candidates
+            self._weights[number] = weight
+            if number == self._depth or (
+                self._depth is None and number and is_last(number, self.levels[-1], len(edges))
+            ):
+                return finish(self._build_last(source, edges, weight), self._check)
+            finish(self._add_level(source, edges, weight), self._check)
+            number += 1
+            candidates = weight = None
 
-    def _is_last(self, number: int, edge_count: int) -> bool:
-        if self._depth is not None:
-            return number == self._depth
-        few_nodes = number > 0 and self.levels[-1].component_count <= _LAST_NODES
-        return number > 0 and (edge_count <= _LAST_EDGES or few_nodes or number == _MOST_LEVELS)
+    def _add_level(self, source: Source, edges: Ids, weight: Floats | None) -> Work[None]:
+        level = yield from build_level(source, edges, self._rules, weight)
+        self.levels.append(level)
+        self.sizes.append(level.edge_count)
+        if self._cycles is not None:
+            yield from self._cycles.price_level(level, level.core_edges())
 
-    def _build_last(self, source: Source, edges: Ids, weight: Floats | None) -> None:
-        graph, top = extract(source, edges)[0], source.top[edges]
-        if self.heap is None:
-            self._last_tree = top[low_stretch_forest(*graph[:4])]
-            return self._set_in_tree(self._last_tree, True)
-        tree = routed_tree(graph, weight)
+    def _build_last(self, source: Source, edges: Ids, weight: Floats | None) -> Work[None]:
+        graph, _ = yield from extract(source, edges, 0)
+        top = source.top[edges]
+        self.sizes.append(len(edges))
+        if self._cycles is None:
+            self._last_tree = top[(yield from low_stretch_forest(*graph[:4]))]
+            return
+        tree = yield from routed_tree(graph, None if weight is None else weight[edges])
         self._last_tree = top[tree.edges]
-        self._set_in_tree(self._last_tree, True)
-        self._weights[len(self.levels)] = edges, weight, tree.cycle_length / graph.length
-        return self.heap.price_tree(top, self.in_tree[top], tree.cycle_gradient, tree.cycle_length)
-
-    def _set_in_tree(self, edges: Ids, value: bool) -> None:
-        if len(edges):
-            self.in_tree[edges] = value
-            self._moved.append(edges)
-            if len(self._moved) > 64:
-                edges = np.unique(np.concatenate(self._moved))
-                self._moved = [edges[self.in_tree[edges] != self._reported[edges]]]
+        self._last_stretches = edges, tree.cycle_length / graph.length
+        yield from self._cycles.price_tree(top, tree)

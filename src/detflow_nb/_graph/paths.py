@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from detflow_nb._jit import inner, kernel
+from detflow_nb._graph.slices import Work, in_slices
+from detflow_nb._jit import inner
 from detflow_nb._model.arrays import Array, Ids, Ints
 
 # Loops are found through a table of this many recent vertices. A collision only leaves a loop in a walk.
@@ -18,47 +19,47 @@ class Paths(NamedTuple):
     dart: Ids
 
 
-@kernel
-def with_room(array: Ids, size: int) -> Ids:
-    """The array, or a copy of it that holds at least `size` entries."""
+def grown(array: Array, size: int) -> Array:
+    """The array, or a copy of it that holds at least `size` entries, of which the new ones are 0."""
     if size <= len(array):
         return array
-    larger = np.empty(2 * size, np.int32)
-    for place in range(len(array)):
-        larger[place] = array[place]
-    return larger
-
-
-def grown(array: Array, size: int, fill: float = 0) -> Array:
-    """`with_room` for arrays of any type, outside kernels."""
-    if size <= len(array):
-        return array
-    larger = np.full((size + size // 2, *array.shape[1:]), fill, array.dtype)
+    larger = np.zeros((size + size // 2, *array.shape[1:]), array.dtype)
     larger[: len(array)] = array
     return larger
 
 
-@kernel
-def compose(outer: Paths, walks: Paths, end: Ints) -> Paths:
+def compose(outer: Paths, walks: Paths, end: Ints) -> Work[Paths]:
     """Replace each dart of `outer` by its walk in `walks`, and erase loops. `end` gives those darts' vertices."""
-    start = np.zeros(len(outer.start), np.int64)
-    darts = np.empty(len(outer.dart), np.int32)
-    left_at = np.zeros(1 << _TABLE_BITS, np.int64)  # The place in `darts` of the last dart that left a vertex.
-    size = 0
-    for edge in range(len(start) - 1):
+    count, room = len(outer.start) - 1, np.zeros(1, np.int64)
+    yield from in_slices(_add_sizes, outer.start[-1], outer.dart, walks.start, room)
+    paths = Paths(np.zeros(count + 1, np.int64), np.empty(room[0], np.int32))
+    weight = 1 + room[0] // (4 * count + 1)
+    yield from in_slices(_compose, count, outer, walks, end, paths, np.zeros(1 << _TABLE_BITS, np.int64), weight=weight)
+    return Paths(paths.start, paths.dart[: paths.start[-1]])
+
+
+@inner
+def _add_sizes(steps: Ids, start: Ints, total: Ints, first: int, stop: int) -> None:
+    for step in steps[first:stop]:
+        total[0] += start[(step >> 1) + 1] - start[step >> 1]
+
+
+@inner
+def _compose(outer: Paths, walks: Paths, end: Ints, paths: Paths, left_at: Ints, first: int, stop: int) -> None:
+    """`left_at` has the place of the last dart that left a vertex."""
+    start, darts = paths
+    for edge in range(first, stop):
+        size = start[edge]
         for step in outer.dart[outer.start[edge] : outer.start[edge + 1]]:
-            first, last = walks.start[step >> 1], walks.start[(step >> 1) + 1]
-            if size + last - first > len(darts):
-                darts = with_room(darts, size + last - first)
-            for offset in range(last - first):
-                dart = walks.dart[last - 1 - offset] ^ 1 if step & 1 else walks.dart[first + offset]
-                darts[size], left_at[_slot(end[dart])] = dart, size
+            near, far = walks.start[step >> 1], walks.start[(step >> 1) + 1]
+            for offset in range(far - near):
+                dart = darts[size] = walks.dart[far - 1 - offset] ^ 1 if step & 1 else walks.dart[near + offset]
+                left_at[_slot(end[dart])] = size
                 size += 1
                 earlier = left_at[_slot(end[dart ^ 1])]
                 if start[edge] <= earlier < size and end[darts[earlier]] == end[dart ^ 1]:
                     size = earlier
         start[edge + 1] = size
-    return Paths(start, darts[:size])
 
 
 @inner

@@ -11,13 +11,14 @@ from typing import NamedTuple
 from detflow_nb._chain import flow as flows
 from detflow_nb._chain.cycles import Cycles, reverse
 from detflow_nb._chain.flow import Flow
-from detflow_nb._graph.heap import heap_remove
 from detflow_nb._graph.link_cut import EdgeValues
-from detflow_nb._jit import inner
+from detflow_nb._jit import inlined, inner
 from detflow_nb._model.arrays import Floats, Ids, Mask
 
 # A step at most doubles a slack that wants to grow, so a cycle that stays good is used again.
-_MOST_REPEATS = 16
+MOST_REPEATS = 16
+# Entries of a tally of steps. The gain is the sum of |g δ|.
+STEPS, BEST_RATIO, GAIN = range(3)
 
 
 class Epoch(NamedTuple):
@@ -39,6 +40,11 @@ def barrier_values(epoch: Epoch, arc: int, above: float, below: float) -> EdgeVa
     return above, below, epoch.epsilon / length, gradient, length, 1.0 / (above * above) + 1.0 / (below * below) + bend
 
 
+@inlined
+def step_size(descent: float, curvature: float, room: float) -> float:
+    return min(descent / (curvature + descent / room), 0.99 * room)
+
+
 @inner
 def refresh_all(epoch: Epoch, above: Floats, below: Floats, values: Floats) -> None:
     for arc in range(len(values)):
@@ -47,42 +53,49 @@ def refresh_all(epoch: Epoch, above: Floats, below: Floats, values: Floats) -> N
 
 
 @inner
-def take_steps(cycles: Cycles, flow: Flow, epoch: Epoch, most: int) -> tuple[int, float]:
-    """Take up to `most` cycles off the heap, best first, and step along the good ones. Returns steps and best ratio.
+def take_steps(flow: Flow, epoch: Epoch, cycles: Cycles, arcs: Ids, tally: Floats, first: int, stop: int) -> None:
+    """Step along the good ones of these arcs' cycles in the chain.
 
     A chain cycle is the sum of the tree cycles of its off-tree arcs. The first of those alone is tried first, as it
     often carries the whole gain at a fraction of the length.
     """
-    steps, best = 0, 0.0
-    for _ in range(most):
-        if cycles.heap.item[0] == 0:
-            break
-        arc = cycles.heap.item[1]
-        heap_remove(cycles.heap, arc)
+    for arc in arcs[first:stop]:
         darts = cycles.darts[cycles.first[arc] : cycles.first[arc] + cycles.size[arc]]
         darts = darts[: flows.off_tree(flow, darts)]
-        taken, ratio = _descend(flow, epoch, darts[:1])
-        if taken == 0 and len(darts) > 1:
-            taken, ratio = _descend(flow, epoch, darts)
-        steps, best = steps + taken, min(best, ratio)
-    return steps, best
+        cycles.size[arc] = 0
+        if not _descend(flow, epoch, darts[:1], tally) and len(darts) > 1:
+            _descend(flow, epoch, darts, tally)
 
 
 @inner
-def _descend(flow: Flow, epoch: Epoch, darts: Ids) -> tuple[int, float]:
-    """Step along the cycle, in its downhill direction, while its ratio is good. Returns the steps and first ratio."""
-    first_ratio = 0.0
-    for taken in range(_MOST_REPEATS):
+def take_tree_steps(flow: Flow, epoch: Epoch, darts: Ids, tally: Floats, first: int, stop: int) -> None:
+    """Step along the good ones of these darts' tree cycles."""
+    for place in range(first, stop):
+        _descend(flow, epoch, darts[place : place + 1], tally)
+
+
+@inner
+def _descend(flow: Flow, epoch: Epoch, darts: Ids, tally: Floats) -> bool:
+    """Step along the cycle, in its downhill direction, while its ratio is good. Says whether it ever was."""
+    for taken in range(MOST_REPEATS):
         gradient, length, curvature, room = flows.survey(flow, darts)
         if gradient > epoch.kappa * length and taken == 0:
             reverse(darts)
             gradient, length, curvature, room = flows.survey(flow, darts)
         if not gradient < -epoch.kappa * length:
-            return taken, first_ratio
-        first_ratio = first_ratio if taken else gradient / length
-        flows.send(flow, darts, min(-gradient / (curvature - gradient / room), 0.99 * room))
+            return taken > 0
+        amount = step_size(-gradient, curvature, room)
+        flows.send(flow, darts, amount)
+        count_step(tally, -gradient, length, amount)
         _refresh_spent(flow, epoch)
-    return _MOST_REPEATS, first_ratio
+    return True
+
+
+@inlined
+def count_step(tally: Floats, descent: float, length: float, amount: float) -> None:
+    tally[STEPS] += 1
+    tally[BEST_RATIO] = min(tally[BEST_RATIO], -descent / length)
+    tally[GAIN] += descent * amount
 
 
 @inner

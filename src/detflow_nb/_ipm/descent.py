@@ -27,8 +27,9 @@ Answer = TypeVar("Answer")
 
 #: So that batch steps add only a near-linear term to the cost of the chain.
 MOST_BATCH_STEPS = 200
-# How many times μ one arc may add to the gap. The less central the flow, the more it takes for potentials to exist.
-_ALLOWANCES = (16.0, 64.0)
+# A cycle step gains O(1), so a flow that lags far behind μ catches up slowly. μ therefore falls by at most this factor
+# an epoch, and while steps still gain much, only to the proven gap for each arc over the second number.
+_MOST_FALL, _UNSETTLED_LEAD = 3.0, 6.0
 # A game is left unfinished for a lower bound that cuts the gap to this share.
 _WORTHWHILE = 0.75
 
@@ -41,6 +42,7 @@ class Descent(ABC, Generic[Answer]):
         self._options = settings.chain
         self._size = len(network.tail)
         self._gap, self._barrier = gap_and_barrier(point)
+        self._mean = math.inf
         self._batch_steps_left = 0 if settings.method == "chain" else MOST_BATCH_STEPS
         if monitor.tracer is not None:
             monitor.tracer.phase += 1
@@ -69,15 +71,22 @@ class Descent(ABC, Generic[Answer]):
         self._gap = self._proven_gap(self._potentials)
         goal = self._gap / 2
         while self._gap > goal:
-            weight = COST_WEIGHT * self._size / self._gap
-            watch = EpochWatch(
-                self._gap, None if self._monitor.tracer is None else observe, partial(self._can_raise_bound, 1 / weight)
+            mean = self._mean = self._next_mean()
+            is_centred = partial(self._can_raise_bound, mean)
+            self._run_epoch(
+                1 / mean, EpochWatch(self._gap, None if self._monitor.tracer is None else observe, is_centred)
             )
-            self._run_epoch(weight, watch)
-            self._raise_lower_bound(1 / weight)
+            self._raise_lower_bound(mean)
         if self._batch_steps_left > 0 and self._gap > 0:
             self._set_prices(self._gap / self._size / 4)
             self._gap, self._barrier = gap_and_barrier(self._point)
+
+    def _next_mean(self) -> float:
+        """μ, which is 1 over the weight on the cost. The paper's weight 20 m / gap is the most that it goes to."""
+        proven = self._gap / self._size
+        lead = COST_WEIGHT if self._cycles.is_settled else _UNSETTLED_LEAD
+        mean = min(self._mean, proven)
+        return max(min(mean, proven / lead), mean / _MOST_FALL, proven / COST_WEIGHT)
 
     def _raise_lower_bound(self, mean: float) -> None:
         """Fit potentials to the flow, and keep them if their bound is better."""
@@ -94,11 +103,8 @@ class Descent(ABC, Generic[Answer]):
         ends = len(network.supply), network.tail, network.head
         tree = root_forest(*ends, heavy_forest(*ends, np.minimum(rooms.below, rooms.above)), 0)
         fitted = Potentials(np.zeros_like(self._potentials.whole), np.zeros_like(self._potentials.fraction))
-        for allowance in _ALLOWANCES:
-            fitted.whole[:] = fitted.fraction[:] = 0
-            lower_bound.fit_tree(network, self._point, tree, mean, fitted)
-            if lower_bound.relax(network, self._graph, rooms, allowance * mean, fitted):
-                break
+        lower_bound.fit_tree(network, self._point, tree, mean, fitted)
+        lower_bound.relax(network, self._graph, rooms, mean, fitted, self._monitor)
         return fitted
 
     def _record(self, gap: float, barrier: float, ratio: float) -> None:

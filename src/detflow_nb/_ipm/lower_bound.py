@@ -6,6 +6,7 @@ bound. Any potentials give a true bound, so nothing rests on the relaxations end
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,10 +14,23 @@ from detflow_nb._graph.adjacency import Adjacency
 from detflow_nb._graph.forest import Forest
 from detflow_nb._graph.network import Network
 from detflow_nb._ipm.point import Point, Potentials, reduced_cost
-from detflow_nb._jit import inner, kernel
-from detflow_nb._model.arrays import Floats
+from detflow_nb._jit import inner
+from detflow_nb._model.arrays import Floats, Ids, Ints, Mask
+from detflow_nb._runtime.monitor import Monitor
 
-_SCANS_A_NODE = 10
+_SCANS = 8
+_DARTS_A_SLICE = 2**20
+# How many times μ one arc may add to the gap.
+_ALLOWANCE = 16.0
+# An arc within this share of the bound that it is heading for keeps the reduced cost that the tree gave it. It merely
+# lags, and potentials that excused it would spoil many other arcs.
+_NEAR = 1 / 8
+
+
+class Queue(NamedTuple):
+    nodes: Ids  # A ring.
+    waiting: Mask
+    cursor: Ints  # Its front and back.
 
 
 @inner
@@ -41,28 +55,44 @@ def _set_across(network: Network, potentials: Potentials, dart: int, reduced: fl
     potentials.fraction[far] -= carried
 
 
-@kernel
-def relax(network: Network, graph: Adjacency, point: Point, allowed: float, potentials: Potentials) -> bool:
-    """Move potentials until no arc adds more than `allowed` to the gap. Says whether that was reached."""
-    size = len(graph.start) - 1
-    queue, waiting = np.empty(size, np.int32), np.ones(size, np.bool_)
-    for node in range(size):
-        queue[node] = node
-    back = size
-    for front in range(_SCANS_A_NODE * size):
-        if front == back:
-            return True
-        node = queue[front % size]
+def relax(
+    network: Network, graph: Adjacency, point: Point, mean: float, potentials: Potentials, monitor: Monitor
+) -> None:
+    """Move potentials until no arc adds much more than μ to the gap, or the scans run out."""
+    node_count, fitted = len(graph.start) - 1, np.empty(len(network.tail))
+    proven_gap(network, point, potentials, fitted)
+    queue = Queue(np.arange(node_count, dtype=np.int32), np.ones(node_count, np.bool_), np.array([0, node_count]))
+    arguments = network, graph, point, _ALLOWANCE * mean, fitted, queue, potentials
+    for budget in range(_SCANS * (node_count + len(graph.dart)), 0, -_DARTS_A_SLICE):
+        _relax_some(*arguments, min(budget, _DARTS_A_SLICE))
+        monitor.check()
+
+
+@inner
+def _relax_some(
+    network: Network, graph: Adjacency, point: Point, allowed: float, fitted: Floats, queue: Queue,
+    potentials: Potentials, budget: int,
+) -> None:  # fmt: skip
+    nodes, waiting, cursor = queue
+    while cursor[0] < cursor[1] and budget > 0:
+        node = nodes[cursor[0] % len(nodes)]
+        cursor[0] += 1
         waiting[node] = False
+        budget -= 1 + graph.start[node + 1] - graph.start[node]
         for slot in range(graph.start[node], graph.start[node + 1]):
             dart, other = graph.dart[slot], graph.neighbour[slot]
             sign, room = (-1, point.below[dart >> 1]) if dart & 1 else (1, point.above[dart >> 1])
-            if sign * reduced_cost(network, potentials, dart >> 1) * room < -allowed:
-                _set_across(network, potentials, dart, -sign * 0.99 * allowed / room)
+            pull = -sign * reduced_cost(network, potentials, dart >> 1)
+            if pull * room <= allowed:
+                continue
+            is_near = room < _NEAR * (point.below[dart >> 1] + point.above[dart >> 1])
+            granted = max(-sign * fitted[dart >> 1], 0.0) if is_near else 0.0
+            if (pull - granted) * room > allowed:
+                _set_across(network, potentials, dart, -sign * (granted + 0.9 * allowed / room))
                 if not waiting[other]:
-                    queue[back % size], waiting[other] = other, True
-                    back += 1
-    return False
+                    nodes[cursor[1] % len(nodes)] = other
+                    cursor[1] += 1
+                    waiting[other] = True
 
 
 @inner

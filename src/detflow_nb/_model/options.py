@@ -26,11 +26,12 @@ class Hint(NamedTuple):
 class ChainOptions:
     """The paper's d, k, κ and 2Ψ. They change the work that the chain does, and never the optimum."""
 
-    #: Levels of forests above the last level's trees. None adds levels until a few dozen nodes are left.
+    #: Levels of forests above the last level's trees. None means 1 in a solve. `DynamicMinRatioCycle` then adds
+    #: levels until a few dozen nodes are left.
     depth: int | None = None
     #: Each level has about 1 / reduction of the nodes above it, and this many forests to shift through.
     reduction: int = 8
-    #: A cycle is good enough when its ratio is at most -kappa.
+    #: A cycle is good enough when its ratio is at most -kappa. A solve also takes tree cycles of a third of that.
     kappa: float = 0.3
     #: How many times a level shifts through its forests before the level above it shifts.
     pass_limit: int = 1

@@ -9,6 +9,7 @@ import numpy as np
 
 from detflow_nb._graph.adjacency import Adjacency, build_adjacency
 from detflow_nb._graph.hashing import unit_hash
+from detflow_nb._graph.slices import Work
 from detflow_nb._graph.traversal import search
 from detflow_nb._jit import inner, kernel
 from detflow_nb._model.arrays import Floats, Ids, Ints, Mask
@@ -20,23 +21,25 @@ CONDUCTANCE = 0.08
 _WALK_STEPS = 10
 
 
-def decompose(node_count: int, tail: Ids, head: Ids) -> tuple[Ids, Ints]:
-    """Each edge's piece, or -1 for the sparse rest G_0; and each piece's least degree d."""
+def decompose(node_count: int, tail: Ids, head: Ids, floor: int) -> Work[tuple[Ids, Ints]]:
+    """Each edge's piece, or -1 for the sparse rest G_0; and each piece's least degree d >= `floor`."""
     piece = np.full(len(tail), -1, np.int32)
     degrees: list[int] = []
     rest = np.arange(len(tail))
     degree = np.bincount(tail, minlength=node_count) + np.bincount(head, minlength=node_count)
-    least = max(1 << int(degree.max(initial=0)).bit_length() >> 2, LEAST_DEGREE)
-    while least >= LEAST_DEGREE and np.count_nonzero(degree >= least) > 0:
+    least = floor << max((int(degree.max(initial=0)) // floor).bit_length() - 2, 0)
+    while least >= floor and np.count_nonzero(degree >= least) > 0:
         edges = rest if np.count_nonzero(degree >= least) > least else rest[:0]
         # Balanced cuts need log n rounds. What is still being cut after twice that is taken as it is.
         for rounds_left in range(2 * node_count.bit_length(), -1, -1):
             if len(edges):
+                yield
                 edges = edges[_core_edges(build_adjacency(node_count, tail[edges], head[edges]), least)]
             if not len(edges):
                 break
             u, v = tail[edges], head[edges]
-            component, side, is_cut = _sparse_cuts(build_adjacency(node_count, u, v), np.unique(u))
+            yield
+            component, side, is_cut = yield from _sparse_cuts(build_adjacency(node_count, u, v))
             is_whole = ~is_cut | (rounds_left == 0)
             done = is_whole[component[u]]
             piece[edges[done]] = (len(degrees) - 1 + np.cumsum(is_whole))[component[u[done]]]
@@ -69,8 +72,10 @@ def _core_edges(graph: Adjacency, least: int) -> Mask:
     return stays
 
 
-def _sparse_cuts(graph: Adjacency, starts: Ids) -> tuple[Ids, Mask, Mask]:
+def _sparse_cuts(graph: Adjacency) -> Work[tuple[Ids, Mask, Mask]]:
     """Each node's component and side, and which components have a cut."""
+    yield
+    starts = np.flatnonzero(np.diff(graph.start)).astype(np.int32)
     order, entered_by = search(graph, np.ones(len(graph.dart), np.bool_), starts, True)
     is_first = entered_by[order] < 0
     component = np.zeros(len(entered_by), np.int32)
@@ -78,7 +83,10 @@ def _sparse_cuts(graph: Adjacency, starts: Ids) -> tuple[Ids, Mask, Mask]:
     # The search order is already a rough sweep of a long graph. A short random walk sharpens it.
     value = np.zeros(len(entered_by))
     value[order] = np.arange(len(order))
-    _walk(graph, order, value, np.empty_like(value))
+    _blur(order, value)
+    for _ in range(_WALK_STEPS):
+        yield
+        _walk(graph, order, value, np.empty_like(value))
     order = order[np.lexsort((value[order], component[order]))]
     bounds = np.append(np.flatnonzero(is_first), len(order))
     side, is_cut = np.zeros(len(entered_by), np.bool_), np.zeros(len(bounds) - 1, np.bool_)
@@ -87,18 +95,21 @@ def _sparse_cuts(graph: Adjacency, starts: Ids) -> tuple[Ids, Mask, Mask]:
 
 
 @inner
+def _blur(nodes: Ids, value: Floats) -> None:
+    for node in nodes:
+        value[node] += len(nodes) * unit_hash(node) / 8
+
+
+@inner
 def _walk(graph: Adjacency, nodes: Ids, value: Floats, averaged: Floats) -> None:
     start, _, neighbour = graph
     for node in nodes:
-        value[node] += len(nodes) * unit_hash(node) / 8
-    for _step in range(_WALK_STEPS):
-        for node in nodes:
-            total = 0.0
-            for slot in range(start[node], start[node + 1]):
-                total += value[neighbour[slot]]
-            averaged[node] = 0.25 * value[node] + 0.75 * total / (start[node + 1] - start[node])
-        for node in nodes:
-            value[node] = averaged[node]
+        total = 0.0
+        for slot in range(start[node], start[node + 1]):
+            total += value[neighbour[slot]]
+        averaged[node] = 0.25 * value[node] + 0.75 * total / (start[node + 1] - start[node])
+    for node in nodes:
+        value[node] = averaged[node]
 
 
 @inner

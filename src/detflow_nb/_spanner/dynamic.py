@@ -11,16 +11,22 @@ from typing import NamedTuple
 import numpy as np
 
 from detflow_nb._graph.paths import Paths, compose, grown
+from detflow_nb._graph.slices import Work, in_slices
 from detflow_nb._model.arrays import Floats, Ids, Ints
 from detflow_nb._spanner.routes import (
+    EDGE,
     KEPT,
     POOL,
     UNDO,
+    Damage,
     Routes,
+    copy_routes,
     detours,
     distinct,
     find_damage,
     install,
+    install_first,
+    new_uses,
     roll_back,
 )
 from detflow_nb._spanner.sparsify import sparsify
@@ -30,75 +36,101 @@ _NONE = np.empty(0, np.int32)
 
 class Mended(NamedTuple):
     rerouted: Ids  # Every edge that joined H, left it, or has a new route.
-    reembedded: Ids  # D: every edge of H that some route uses and did not use before.
+    reembedded: Ids  # D: the edges of H that some route uses and did not use before.
 
 
 class Spanner:
-    """Callers change `end` themselves, and then say which edges they touched."""
+    """Callers change `end` themselves, and then say which edges they touched. `restart` builds it."""
 
-    def __init__(self, end: Ints, price: Floats, node_count: int, levels: int) -> None:
-        """`end` has -1 for the edges that may be inserted later. Of parallel edges the one of least `price` stays."""
-        size = len(end) // 2
-        self.routes = Routes(
-            end,
-            np.zeros(size, np.int64),
-            np.zeros(size, np.int64),
-            np.full(size, -1, np.int32),
-            np.zeros(size, np.bool_),
-            np.empty((0, 3), np.int32),
-            np.empty((0, 3), np.int64),
-            np.zeros(2, np.int64),
-        )
-        self._price, self._levels = price, levels
+    def __init__(self, end: Ints, price: Floats, edge_count: int, node_count: int, levels: int, floor: int) -> None:
+        """`end` has room for the edges that may be inserted later. `price` and `floor` are as in `sparsify`."""
+        room = len(end) // 2
+        first, size = np.empty((2, room), np.int64)
+        last_use, seen = np.empty(room, np.int32), np.zeros(room, np.bool_)
+        stacks = np.empty((0, 3), np.int32), np.empty((0, 3), np.int64), np.zeros(2, np.int64)
+        self.routes = Routes(end, first, size, last_use, seen, *stacks)
+        self.rounds = (0, 0)
+        self._price, self._edge_count, self._levels, self._floor = price, edge_count, levels, floor
         self._base = max(2, int(np.ceil(node_count ** (1 / levels))))
-        self._suspects, self._touched = np.empty(size, np.int32), _NONE
+        self._suspects, self._touched = np.empty(room, np.int32), _NONE
         self._updates = self._touched_count = 0
         self._marks = [(0, 0, 0)] * (levels + 1)  # The tops of the pool, the undo log and `touched` after each level.
-        self.rounds = (0, 0)
-        self._restart()
 
-    def insert(self, edges: Ids) -> None:
-        """New edges join H, but for loops."""
-        end = self.routes.end
-        self.routes.size[edges] = np.where(end[2 * edges] == end[2 * edges + 1], 0, KEPT)
+    def restart(self) -> Work[None]:
+        """Build level 0. An absent edge counts as a loop."""
+        count, end = self._edge_count, self.routes.end
+        kept, paths, self.rounds = yield from sparsify(end[: 2 * count], self._price[:count], None, end, self._floor)
+        self.routes.top[:] = self._touched_count = 0
+        self._reserve(len(paths.dart) + count, count // 4)
+        yield from in_slices(lambda first, stop: self.routes.last_use[first:stop].fill(-1), count)
+        yield from in_slices(install_first, count, self.routes, kept, paths)
+        self._mark(0)
 
-    def update(self, touched: Ids, update_count: int) -> Mended:
+    def insert(self, edge_count: int) -> None:
+        """The edges up to this count are new. They join H, but for loops."""
+        routes, new = self.routes, slice(self._edge_count, edge_count)
+        routes.size[new] = np.where(routes.end[0::2][new] == routes.end[1::2][new], 0, KEPT)
+        routes.first[new] = 0
+        routes.last_use[new] = -1
+        self._edge_count = edge_count
+
+    def update(self, touched: Ids, update_count: int) -> Work[Mended]:
         """Mend the routes after `update_count` deletions and splits, which deleted or moved the `touched` edges."""
-        before, self._updates = self._updates, self._updates + update_count
-        periods = (self._base ** (self._levels - level) for level in range(self._levels))
-        level = next(
-            (j for j, period in enumerate(periods) if before // period != self._updates // period), self._levels
-        )
+        level = self._level_due(update_count)
         if level == 0:
-            return self._restart()
-        count = self._touched_count + len(touched)
+            yield from self.restart()
+            present = np.flatnonzero(self.routes.end[: 2 * self._edge_count : 2] >= 0).astype(np.int32)
+            return Mended(present, present[self.routes.size[present] == KEPT])
+        count, seen = self._touched_count + len(touched), self.routes.seen
         self._touched = grown(self._touched, count)
-        self._touched[self._touched_count : count], self._touched_count = touched, count
+        self._touched[self._touched_count : count] = touched
+        self._touched_count = count
+
         pool_top, undo_top, since = self._marks[level - 1]
-        undone = roll_back(self.routes, pool_top, undo_top)
-        rerouted, used = self._build(level, distinct(self._touched[since:count], self.routes.seen))
-        return Mended(distinct(np.concatenate((undone, rerouted)), self.routes.seen), used)
+        undone = distinct(self.routes.undo[undo_top : self.routes.top[UNDO], EDGE].astype(np.int32), seen)
+        undone_routes = copy_routes(self.routes, undone)
+        roll_back(self.routes, pool_top, undo_top)
+        yield
+        damage = find_damage(self.routes, distinct(self._touched[since:count], seen), self._suspects)
+        rerouted = distinct(np.concatenate((undone, damage.edges)), seen)
+        broken = rerouted[len(undone) :]
+        broken_routes = copy_routes(self.routes, broken)
+        yield from self._push(damage)
+        self._mark(level)
 
-    def _restart(self) -> Mended:
-        routes, self._touched_count = self.routes, 0
-        routes.size[:], routes.last_use[:], routes.top[:] = 0, -1, 0
-        present = np.flatnonzero(routes.end[0::2] >= 0).astype(np.int32)
-        return Mended(present, self._build(0, present)[1])
+        pairs = (undone_routes, undone), (broken_routes, broken)
+        used = [new_uses(before, copy_routes(self.routes, edges), seen) for before, edges in pairs]
+        return Mended(rerouted, distinct(np.concatenate(used), seen))
 
-    def _build(self, level: int, touched: Ids) -> Mended:
-        edges, segments, gaps = find_damage(self.routes, touched, self._suspects)
-        used = _NONE
+    def patch(self, touched: Ids) -> Work[Ids]:
+        """In place of `update`: mend only what just broke, and build no level anew. Returns the rerouted edges."""
+        damage = find_damage(self.routes, touched, self._suspects)
+        yield from self._push(damage)
+        self.routes.top[UNDO] = 0
+        return damage.edges
+
+    def _level_due(self, update_count: int) -> int:
+        before = self._updates
+        self._updates += update_count
+        for level in range(self._levels):
+            period = self._base ** (self._levels - level)
+            if before // period != self._updates // period:
+                return level
+        return self._levels
+
+    def _push(self, damage: Damage) -> Work[None]:
+        edges, segments, gaps = damage
         if len(edges):
             walks = Paths(segments.start[::3], segments.dart)
             price = self._price[edges] * np.diff(walks.start)
-            kept, paths, self.rounds = sparsify(gaps, price, walks, self.routes.end)
-            paths = compose(detours(paths, kept), segments, self.routes.end)
+            kept, paths, self.rounds = yield from sparsify(gaps, price, walks, self.routes.end, self._floor)
+            paths = yield from compose(detours(paths, kept), segments, self.routes.end)
             self._reserve(len(paths.dart), len(edges))
             install(self.routes, edges, kept, paths)
-            used = distinct(np.concatenate((edges[kept], paths.dart >> 1)), self.routes.seen)
+
+    def _mark(self, level: int) -> None:
         mark = int(self.routes.top[POOL]), int(self.routes.top[UNDO]), self._touched_count
         self._marks[level:] = [mark] * (self._levels + 1 - level)
-        return Mended(edges, used)
 
     def _reserve(self, darts: int, records: int) -> None:
         pool, undo, top = self.routes[-3:]

@@ -5,12 +5,14 @@ resource whose load reaches η τ has its edges deleted, and demands with a prun
 So no load ends above η τ plus one path's.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from detflow_nb._graph.adjacency import build_adjacency, group_by
 from detflow_nb._graph.paths import Paths, grown
+from detflow_nb._graph.slices import Work
 from detflow_nb._jit import inner, kernel
 from detflow_nb._model.arrays import Floats, Ids, Ints
 from detflow_nb._spanner.short_paths import ShortPaths, delete, get_path, new_short_paths
@@ -33,18 +35,23 @@ def resources(used_start: Ints, used: Ids, threshold: Floats) -> Resources:
     return Resources(used_start, used, user_start, user, threshold, np.zeros(len(threshold)))
 
 
-def embed(node_count: int, end: Ids, demand_end: Ids, weight: Floats, limits: Resources) -> tuple[Paths, int]:
+def embed(node_count: int, end: Ids, demand_end: Ids, weight: Floats, limits: Resources) -> Work[tuple[Paths, int]]:
     """A path in the graph with dart ends `end` for each demand edge, and the number of rounds that this took."""
+    yield
     graph = build_adjacency(node_count, end[0::2].copy(), end[1::2].copy())
     first, size = np.zeros(len(weight), np.int64), np.where(demand_end[0::2] == demand_end[1::2], 0, -1)
     pool, cursor = np.empty(0, np.int32), np.zeros(2, np.int64)  # The next demand, and the pool's size.
+    search_size = 1 + math.isqrt(len(end)) // 4
     rounds = 0
     while (size < 0).any():
         rounds += 1
-        paths, most_hops, cursor[0] = new_short_paths(graph, end), rounds * 2 * node_count.bit_length(), 0
+        paths, most_hops = new_short_paths(graph, end), rounds * 2 * node_count.bit_length()
+        cursor[0] = 0
         while cursor[0] < len(weight):
-            pool = grown(pool, cursor[1] + most_hops + 2 * len(weight))
-            _embed_some(paths, limits, rounds, most_hops, demand_end, weight, first, size, pool, cursor)
+            stop = min(len(weight), cursor[0] + 1 + (yield) // search_size)
+            pool = grown(pool, cursor[1] + (stop - cursor[0]) * most_hops)
+            _embed_some(paths, limits, rounds, most_hops, demand_end, weight[:stop], first, size, pool, cursor)
+    yield
     return _in_order(first, size, pool), rounds
 
 
@@ -53,8 +60,8 @@ def _embed_some(
     paths: ShortPaths, limits: Resources, rounds: int, most_hops: int, demand_end: Ids, weight: Floats,
     first: Ints, size: Ints, pool: Ids, cursor: Ints,
 ) -> None:  # fmt: skip
-    """Go on through the demands while the pool has room."""
-    while cursor[0] < len(weight) and cursor[1] + most_hops <= len(pool):
+    """Go on through the demands that have a `weight`."""
+    while cursor[0] < len(weight):
         demand = cursor[0]
         cursor[0] += 1
         u, v = demand_end[2 * demand], demand_end[2 * demand + 1]

@@ -6,10 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from detflow_nb._graph.adjacency import group_by
+from detflow_nb._graph.slices import finish
 from detflow_nb._model.arrays import MAX_SIZE, Ids, Ints, Mask
 from detflow_nb._model.graphs import checked_edge, checked_edges, leaving_darts
 from detflow_nb._model.validation import check_size, finite_vector, integer, refuse
-from detflow_nb._spanner.decompose import decompose
+from detflow_nb._spanner.decompose import LEAST_DEGREE, decompose
 from detflow_nb._spanner.dynamic import Spanner
 from detflow_nb._spanner.expander import construct_expanders
 from detflow_nb._spanner.routes import DART, KEPT
@@ -50,7 +51,7 @@ def expander_decomposition(tail: ArrayLike, head: ArrayLike) -> tuple[Ints, Ints
     is_link, pieces = tails != heads, np.full(len(tails), -1, np.int64)
     pair = np.minimum(tails, heads).astype(np.int64) << 32 | np.maximum(tails, heads)
     _, simple, copy_of = np.unique(pair[is_link], return_index=True, return_inverse=True)
-    piece, least_degree = decompose(node_count, tails[is_link][simple], heads[is_link][simple])
+    piece, least_degree = finish(decompose(node_count, tails[is_link][simple], heads[is_link][simple], LEAST_DEGREE))
     pieces[is_link] = piece[copy_of]
     return pieces, least_degree
 
@@ -115,7 +116,9 @@ class DynamicSpanner:
 
     def _current(self) -> Spanner:
         if self._spanner is None:
-            spanner = Spanner(self._end, np.ones(len(self._present)), self._node_count, self._levels)
+            size = len(self._present)
+            spanner = Spanner(self._end, np.ones(size), size, self._node_count, self._levels, LEAST_DEGREE)
+            finish(spanner.restart())
             self._kept, self._spanner = spanner.routes.size == KEPT, spanner
         return self._spanner
 
@@ -129,7 +132,7 @@ class DynamicSpanner:
         return self._kept
 
     def _mend(self, spanner: Spanner, touched: Ids) -> SpannerChanges:
-        rerouted, reembedded = spanner.update(touched, 1)
+        rerouted, reembedded = finish(spanner.update(touched, 1))
         edges = np.union1d(touched, rerouted).astype(np.int64)
         before, after = self._kept[edges], (spanner.routes.size[edges] == KEPT) & self._present[edges]
         self._kept[edges], self._spanner = after, spanner

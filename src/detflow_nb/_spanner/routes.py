@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from detflow_nb._graph.paths import Paths
-from detflow_nb._jit import inner, kernel
+from detflow_nb._jit import inlined, inner, kernel
 from detflow_nb._model.arrays import Ids, Ints, Mask
 
 #: In place of a route's size: the edge is in the spanner H.
@@ -39,17 +39,15 @@ class Damage(NamedTuple):
     end: Ints  # The graph J, by dart: â and b̂.
 
 
-@kernel
-def roll_back(routes: Routes, pool_top: int, undo_top: int) -> Ids:
-    """Empty the levels above these marks. Returns the edges whose route changed."""
+@inner
+def roll_back(routes: Routes, pool_top: int, undo_top: int) -> None:
+    """Empty the levels above these marks."""
     for slot in range(routes.top[POOL] - 1, pool_top - 1, -1):
         routes.last_use[routes.pool[slot, DART] >> 1] = routes.pool[slot, NEXT_USE]
-    edges = np.empty(routes.top[UNDO] - undo_top, np.int32)
     for record in range(routes.top[UNDO] - 1, undo_top - 1, -1):
-        edge = edges[record - undo_top] = routes.undo[record, EDGE]
+        edge = routes.undo[record, EDGE]
         routes.first[edge], routes.size[edge] = routes.undo[record, OLD_FIRST], routes.undo[record, OLD_SIZE]
     routes.top[POOL], routes.top[UNDO] = pool_top, undo_top
-    return edges
 
 
 @kernel
@@ -132,13 +130,55 @@ def install(routes: Routes, edges: Ids, kept: Mask, paths: Paths) -> None:
         record = routes.undo[routes.top[UNDO]]
         record[EDGE], record[OLD_FIRST], record[OLD_SIZE] = edge, routes.first[edge], routes.size[edge]
         routes.top[UNDO] += 1
-        routes.first[edge] = routes.top[POOL]
-        routes.size[edge] = KEPT if kept[place] else paths.start[place + 1] - paths.start[place]
-        for dart in paths.dart[paths.start[place] : paths.start[place + 1]]:
-            slot = routes.pool[routes.top[POOL]]
-            slot[DART], slot[OWNER], slot[NEXT_USE] = dart, edge, routes.last_use[dart >> 1]
-            routes.last_use[dart >> 1] = routes.top[POOL]
-            routes.top[POOL] += 1
+        _set_route(routes, edge, kept[place], paths.dart[paths.start[place] : paths.start[place + 1]])
+
+
+@inner
+def install_first(routes: Routes, kept: Mask, paths: Paths, first: int, stop: int) -> None:
+    """Level 0, which has a path for every edge and is never undone."""
+    for edge in range(first, stop):
+        _set_route(routes, edge, kept[edge], paths.dart[paths.start[edge] : paths.start[edge + 1]])
+
+
+@inlined
+def _set_route(routes: Routes, edge: int, is_kept: bool, darts: Ids) -> None:
+    routes.first[edge] = routes.top[POOL]
+    routes.size[edge] = KEPT if is_kept else len(darts)
+    for dart in darts[: max(routes.size[edge], 0)]:
+        slot = routes.pool[routes.top[POOL]]
+        slot[DART], slot[OWNER], slot[NEXT_USE] = dart, edge, routes.last_use[dart >> 1]
+        routes.last_use[dart >> 1] = routes.top[POOL]
+        routes.top[POOL] += 1
+
+
+@kernel
+def copy_routes(routes: Routes, edges: Ids) -> Paths:
+    """A kept edge is its own route, and an absent one has none."""
+    start = np.zeros(len(edges) + 1, np.int64)
+    for place, edge in enumerate(edges):
+        start[place + 1] = start[place] + (abs(routes.size[edge]) if routes.end[2 * edge] >= 0 else 0)
+    darts = np.empty(start[-1], np.int32)
+    for place, edge in enumerate(edges):
+        for offset in range(start[place + 1] - start[place]):
+            is_kept = routes.size[edge] == KEPT
+            darts[start[place] + offset] = 2 * edge if is_kept else routes.pool[routes.first[edge] + offset, DART]
+    return Paths(start, darts)
+
+
+@kernel
+def new_uses(before: Paths, after: Paths, seen: Mask) -> Ids:
+    """The edges on each path of `after` that its path in `before` did not have. They may repeat."""
+    edges, count = np.empty(len(after.dart), np.int32), 0
+    for path in range(len(before.start) - 1):
+        old = before.dart[before.start[path] : before.start[path + 1]]
+        for dart in old:
+            seen[dart >> 1] = True
+        for dart in after.dart[after.start[path] : after.start[path + 1]]:
+            edges[count] = dart >> 1
+            count += not seen[dart >> 1]
+        for dart in old:
+            seen[dart >> 1] = False
+    return edges[:count]
 
 
 @kernel

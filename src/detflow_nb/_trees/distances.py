@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from detflow_nb._graph.forest import Forest
-from detflow_nb._jit import inner, kernel
+from detflow_nb._graph.slices import Work, in_slices
+from detflow_nb._jit import inlined, inner
 from detflow_nb._model.arrays import Floats, Ids
 
 
@@ -20,26 +21,35 @@ class Ladder(NamedTuple):
     jump_length: Floats
 
 
-@kernel
-def build_ladder(forest: Forest, length: Floats) -> Ladder:
+def route_on_tree(forest: Forest, tail: Ids, head: Ids, length: Floats) -> Work[tuple[Floats, Floats]]:
+    """Each edge's distance in a spanning forest, and the congestion Σ 1/ℓ of the tree edge above each node."""
     node_count = len(forest.parent)
-    depth, jump = np.zeros(node_count, np.int32), np.empty(node_count, np.int32)
-    step_length, jump_length = np.zeros(node_count), np.zeros(node_count)
-    for node in range(node_count):
-        jump[node] = node
-    for node in forest.upward[::-1]:
+    ladder = Ladder(forest.parent, *np.zeros((2, node_count), np.int32), *np.zeros((2, node_count)))
+    distance, congestion = np.empty(len(tail)), np.zeros(node_count)
+    yield from in_slices(_build_ladder, len(forest.upward), ladder, forest, length)
+    yield from in_slices(_route, len(tail), ladder, tail, head, length, distance, congestion, weight=2)
+    yield from in_slices(_sum_congestion, len(forest.upward), ladder, forest.upward, congestion)
+    return distance, congestion
+
+
+@inner
+def _build_ladder(ladder: Ladder, forest: Forest, length: Floats, first: int, stop: int) -> None:
+    _, depth, jump, step_length, jump_length = ladder
+    for node in forest.upward[::-1][first:stop]:
         parent = forest.parent[node]
-        depth[node], jump[node] = depth[parent] + 1, parent
+        if depth[parent] == 0:
+            jump[parent] = parent
+        depth[node] = depth[parent] + 1
+        jump[node] = parent
         step_length[node] = jump_length[node] = length[forest.dart[node] >> 1]
         middle = jump[parent]
         if depth[parent] - depth[middle] == depth[middle] - depth[jump[middle]]:
             jump[node] = jump[middle]
             jump_length[node] += jump_length[parent] + jump_length[middle]
-    return Ladder(forest.parent, depth, jump, step_length, jump_length)
 
 
-@inner
-def meet(ladder: Ladder, u: int, v: int) -> tuple[int, float]:
+@inlined
+def _meet(ladder: Ladder, u: int, v: int) -> tuple[int, float]:
     """The lowest common ancestor of two nodes of one tree, and the length of the path between them."""
     parent, depth, jump, step_length, jump_length = ladder
     if depth[u] < depth[v]:
@@ -58,18 +68,20 @@ def meet(ladder: Ladder, u: int, v: int) -> tuple[int, float]:
     return u, total
 
 
-@kernel
-def route_on_tree(forest: Forest, tail: Ids, head: Ids, length: Floats) -> tuple[Floats, Floats]:
-    """Each edge's distance in a spanning forest, and the congestion Σ 1/ℓ of the tree edge above each node."""
-    ladder = build_ladder(forest, length)
-    distance, congestion = np.empty(len(tail)), np.zeros(len(forest.parent))
-    for edge in range(len(tail)):
-        ancestor, distance[edge] = meet(ladder, tail[edge], head[edge])
+@inner
+def _route(
+    ladder: Ladder, tail: Ids, head: Ids, length: Floats, distance: Floats, congestion: Floats, first: int, stop: int
+) -> None:
+    for edge in range(first, stop):
+        ancestor, distance[edge] = _meet(ladder, tail[edge], head[edge])
         for node in (tail[edge], head[edge]):
             if node != ancestor:
                 congestion[node] += 1.0 / length[edge]
                 congestion[ancestor] -= 1.0 / length[edge]
-    for node in forest.upward:
-        congestion[forest.parent[node]] += congestion[node]
+
+
+@inner
+def _sum_congestion(ladder: Ladder, upward: Ids, congestion: Floats, first: int, stop: int) -> None:
+    for node in upward[first:stop]:
+        congestion[ladder.parent[node]] += congestion[node]
         congestion[node] = max(congestion[node], 1.0 / ladder.step_length[node])  # Rounding must not hide the edge.
-    return distance, congestion
