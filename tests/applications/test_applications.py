@@ -7,12 +7,21 @@ import numpy as np
 import ot
 import pytest
 import scipy.sparse as sp
+from isotonic_cases import exact_fit, hostile_case, lattice
 from scipy.optimize import isotonic_regression as isotonic_on_path
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import spsolve
 
 import detflow_nb as df
+from detflow_nb._applications.balancing.flow import Reduction
+from detflow_nb._applications.monotone.dual import tied_arcs
+from detflow_nb._applications.monotone.order import Order
 from detflow_nb._graph.components import components
+from detflow_nb._model.options import Settings
+from detflow_nb._model.rows import dense_rows
+from detflow_nb._proofs.isotonic import Regression
+from detflow_nb._runtime.monitor import Monitor
+from detflow_nb._runtime.workers import on_one_core
 
 SEEDS = range(3)
 POWERS = (1, 1.1, 1.5, 2, 3, 8)
@@ -186,6 +195,38 @@ class TestEntropicTransport:
         close(result.cost, ot.emd2(a, b, cost))
         close(result.plan.sum(1), a, 1e-9)
 
+    def test_masses_may_differ_in_the_seventh_digit(self):
+        close(df.entropic_transport([0.142857] * 7, [0.25] * 4, np.ones((7, 4)), 1).plan, 0.142857 / 4, 1e-12)
+        close(df.entropic_transport([], [], np.ones((2, 4)), 1).plan, 1 / 8, 1e-12)
+
+    @pytest.mark.parametrize(("reg", "route"), [(0.5, "sinkhorn"), (1e-3, "newton"), (1e-5, "newton")])
+    def test_auto_names_its_route_and_needs_few_passes(self, reg, route):
+        a, b, cost = clouds(np.random.default_rng(9), 600, 500)
+        reports = []
+        result = df.entropic_transport(a, b, cost, reg, progress=reports.append)
+        close(np.exp((result.row_potential[:, None] + result.column_potential - cost) / reg), result.plan, 1e-9)
+        np.testing.assert_allclose(np.append(result.plan.sum(1), result.plan.sum(0)), np.append(a, b), rtol=1e-9)
+        assert result.stats.method == route and reports[-1].steps < 2000
+
+    def test_the_number_of_cores_changes_no_byte(self):
+        a, b, cost = clouds(np.random.default_rng(9), 600, 500)
+        with on_one_core():
+            alone = df.entropic_transport(a, b, cost, 0.01)
+        together = df.entropic_transport(a, b, cost, 0.01)
+        assert alone.plan.tobytes() == together.plan.tobytes() and alone.objective == together.objective
+
+    @pytest.mark.parametrize("reg", [0.1, 1e-3])
+    def test_the_flow_takes_few_steps_on_uneven_masses_and_finds_the_levels(self, reg):
+        rng = np.random.default_rng(10)
+        (a, b), cost = rng.lognormal(0, 2, (2, 60)), clouds(rng, 60, 60)[2]
+        mass, monitor = np.append(a / a.sum(), b / b.sum()), Monitor("ipm")
+        result = df.entropic_transport(mass[:60], mass[60:], cost, reg, method="ipm")
+        close(result.plan, df.entropic_transport(mass[:60], mass[60:], cost, reg).plan)
+        with np.errstate(all="ignore"):
+            level = Reduction(dense_rows(cost), reg, mass, Settings("ipm"), monitor).levels(np.inf)
+        close(np.exp(level[:60, None] + level[60:] - cost / reg), result.plan, 1e-5)
+        assert result.stats.method == "ipm" and 0 < result.stats.batch_steps == monitor.batch_steps <= 60
+
     def test_too_few_pairs_are_refused_with_a_proof(self):
         with pytest.raises(df.InfeasibleError, match="cannot be met") as caught:
             df.entropic_transport([2, 1], [1, 2], [[0, np.inf], [0, 0]], 1)
@@ -253,6 +294,25 @@ class TestScaleMatrix:
                 outcomes.add("scaled")
         assert outcomes == {"scaled", "limit", "never"}
 
+    def test_a_large_symmetric_band_with_empty_rows_gets_equal_factors(self):
+        rng, offsets = np.random.default_rng(11), range(8)
+        upper = sp.diags_array([rng.uniform(0.1, 1, 3000 - k) for k in offsets], offsets=offsets)
+        sums = 1.0 * (np.arange(3000) % 50 > 0)
+        bias = sp.diags_array(sums * rng.lognormal(size=3000))
+        result = df.scale_matrix(bias @ (upper + upper.T) @ bias, sums, sums)
+        np.testing.assert_allclose(np.append(result.scaled.sum(0), result.scaled.sum(1)), np.tile(sums, 2), 1e-8)
+        np.testing.assert_allclose(result.row_factor, result.column_factor, 1e-4)
+        assert result.stats.method == "newton"
+
+    @pytest.mark.parametrize("kind", [np.asarray, sp.csr_array])
+    def test_a_large_pattern_is_refused_like_a_small_one(self, kind):
+        matrix = np.ones((80, 80))
+        matrix[:40, 40:] = 0
+        for sums, cause in ((np.ones(80), "only in the limit"), (np.repeat([1.0, 2], 40), "cannot be met")):
+            with pytest.raises(df.InfeasibleError, match=cause) as caught:
+                df.scale_matrix(kind(matrix), sums[::-1], sums)
+            check_obstacle(caught.value, matrix, sums[::-1], sums)
+
     def test_rounding_does_not_hide_a_limit(self):
         with pytest.raises(df.InfeasibleError, match=r"only in the limit.*matrix\[2, 0\]"):
             df.scale_matrix([[1, 0], [1, 0], [1, 1]], [0.1, 0.2, 0.7], [0.1 + 0.2, 0.7])
@@ -292,7 +352,8 @@ class TestIsotonicRegression:
     def test_a_lattice_needs_few_steps(self, p):
         node = np.arange(1600).reshape(40, 40)
         tail, head = np.append(node[:, :-1], node[:-1]), np.append(node[:, 1:], node[1:])
-        result = df.isotonic_regression(tail, head, np.random.default_rng(6).normal(node.ravel() / 300), p)
+        y = np.random.default_rng(6).normal(node.ravel() / 300)
+        result = df.isotonic_regression(tail, head, y, p, method="ipm")
         assert (result.x[tail] <= result.x[head]).all() and result.gap <= 1e-8 * result.objective
         assert result.stats.batch_steps < 100 and result.stats.cycle_steps == 0
 
@@ -308,6 +369,58 @@ class TestIsotonicRegression:
         tail, head, y, weight = random_dag(np.random.default_rng(5), 40, 100)
         moved = df.isotonic_regression(tail, head, (y + 1e6) * 1e-50, 3, weight * 1e80).x
         close(moved * 1e50 - 1e6, df.isotonic_regression(tail, head, y, 3, weight).x)
+
+    @pytest.mark.parametrize("method_name", ["auto", "ipm"])
+    def test_every_value_is_exact_beside_outliers_and_uneven_weights(self, method_name):
+        for tail, head, y, weight in map(hostile_case, range(60)):
+            x = df.isotonic_regression(tail, head, y, 2, weight, method=method_name).x
+            expected = np.array(exact_fit(tail, head, y, weight), float)
+            np.testing.assert_allclose(x[weight > 0], expected[weight > 0], rtol=1e-12, atol=1e-12)
+            assert (x[tail] <= x[head]).all()
+
+    @pytest.mark.parametrize("p", [1, 1 + 1e-9, 1.5, 3, 25])
+    def test_other_powers_are_proven_on_the_same_inputs(self, p):
+        for tail, head, y, weight in map(hostile_case, range(60)):
+            result = df.isotonic_regression(tail, head, y, p, weight)
+            squares = df.isotonic_regression(tail, head, y, 2, weight).x
+            assert (result.x[tail] <= result.x[head]).all()
+            assert result.objective <= (weight * np.abs(squares - y) ** p).sum() * (1 + 1e-12) + result.gap
+
+    def test_a_node_without_weight_stays_as_near_its_data_as_it_can(self):
+        x = df.isotonic_regression([0, 1, 2, 3], [1, 2, 3, 4], [1, -1e300, 2, 1e300, 4], weight=[1, 0, 0, 0, 1]).x
+        assert x.tolist() == [1, 1, 2, 4, 4]
+        assert df.isotonic_regression([0], [1], [2, 1], weight=0).objective == 0
+
+    def test_a_cycle_is_a_tie(self):
+        assert df.isotonic_regression([0, 1, 2, 2, 3], [1, 2, 0, 3, 3], [1, 2, 6, 9]).x.tolist() == [3, 3, 3, 9]
+
+    @pytest.mark.parametrize("method_name", ["auto", "ipm"])
+    @pytest.mark.parametrize("p", [2, 3])
+    def test_bounds_clip_the_fit(self, p, method_name):
+        for tail, head, y, weight in map(hostile_case, range(10)):
+            lower, upper = np.quantile(y, [0.3, 0.6])
+            x = df.isotonic_regression(tail, head, y, p, weight, lower=lower, upper=upper, method=method_name).x
+            expected = df.isotonic_regression(tail, head, y, p, weight).x.clip(lower, upper)
+            np.testing.assert_allclose(x[weight > 0], expected[weight > 0], rtol=1e-9, atol=1e-9)
+
+    def test_a_path_in_any_order_is_pooled(self):
+        rng = np.random.default_rng(7)
+        nodes, arcs, y = rng.permutation(5000), rng.permutation(4999), rng.integers(0, 4, 5000) / 10
+        result = df.isotonic_regression(nodes[:-1][arcs], nodes[1:][arcs], y)
+        np.testing.assert_allclose(result.x[nodes], isotonic_on_path(y[nodes]).x, rtol=1e-13)
+        assert result.stats.method == "pooling"
+        assert df.isotonic_regression([0, 2, 3], [1, 3, 2], [2, 0, 5, 1]).x.tolist() == [1, 1, 3, 3]
+
+    @pytest.mark.parametrize("method_name", ["ipm", "chain"])
+    def test_the_dual_flow_finds_the_pools(self, method_name):
+        tail, head = lattice(4 if method_name == "chain" else 20)
+        y, reports = np.random.default_rng(8).normal(np.arange(head.max() + 1) / 20), []
+        result = df.isotonic_regression(tail, head, y, method=method_name, progress=reports.append)
+        splits = reports[-1].steps - result.stats.batch_steps - result.stats.cycle_steps
+        problem = Regression(tail, head, y, np.ones(len(y)), 2.0, -np.inf, np.inf)
+        with np.errstate(all="ignore"):
+            tied = tied_arcs(problem, Order(len(y), tail, head), Settings(method_name), Monitor(method_name))
+        assert (tied == (result.x[tail] == result.x[head])).all() and splits == 0
 
 
 def small_calls():

@@ -30,8 +30,8 @@ class _Search(NamedTuple):
     depth: Ids  # A node's place on the path, or _UNSEEN or _FINISHED.
 
 
-def stop_circling(layout: Layout, flow: Floats, monitor: Monitor) -> None:
-    """Cancel every directed cycle of flow on which no piece gets dearer as it returns to its rest."""
+def stop_circling(layout: Layout, flow: Floats, monitor: Monitor) -> bool:
+    """Cancel every directed cycle of flow on which no piece gets dearer as it returns to its rest. Says if any."""
     pieces, rest, size = layout.pieces, layout.pieces.rest(), layout.node_count
     side = np.sign(flow - rest)
     idle = np.flatnonzero((side != 0) & (side * pieces.slopes(rest) >= 0))
@@ -46,6 +46,7 @@ def stop_circling(layout: Layout, flow: Floats, monitor: Monitor) -> None:
         root, length = _cancel(search, root, length)
     changed = search.amount < amount
     flow[idle[changed]] = rest[idle[changed]] + side[idle[changed]] * search.amount[changed]
+    return bool(changed.any())
 
 
 @inner

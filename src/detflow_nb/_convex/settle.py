@@ -13,6 +13,9 @@ from detflow_nb._convex.sums import Sums
 from detflow_nb._model.arrays import Floats
 from detflow_nb._proofs.convex import Measures, allowed_gap, measure
 
+# Mending the balances can close a cycle, and cancelling one rounds the balances.
+_MOST_TIDYINGS = 4
+
 
 class Candidate(NamedTuple):
     flow: Floats  # By piece.
@@ -32,8 +35,11 @@ class Candidate(NamedTuple):
 def settle(layout: Layout, flow: Floats, potential: Sums, tol: float, linear: LinearSolver) -> Candidate:
     pieces, monitor, flow = layout.pieces, linear.monitor, flow.copy()
     stop_circling(layout, flow, monitor)
-    to_vertex(layout, flow, monitor)
-    balance(layout, flow, pieces.slopes(flow) + potential.drops(pieces.tail, pieces.head), linear)
+    for tidyings in range(1, _MOST_TIDYINGS + 1):
+        to_vertex(layout, flow, monitor)
+        balance(layout, flow, pieces.slopes(flow) + potential.drops(pieces.tail, pieces.head), linear)
+        if tidyings == _MOST_TIDYINGS or not stop_circling(layout, flow, monitor):
+            break
     potential, slope = prices.centred(layout, flow, potential), pieces.slopes(flow)
     size = layout.total(np.abs(flow * slope))
     straight = layout.is_flat | (layout.is_movable & (size == 0)[layout.part])  # Nothing to pay allows no gap.

@@ -25,6 +25,8 @@ from detflow_nb._runtime.watch import watched
 # Flows that were headed for a bound are put on it from this near, in typical flows. The bold try leaves no dust on
 # unused arcs. The timid one is for parts of the graph that cost too little for the descent to have resolved them.
 _SNAPS = (1e-3, 1e-12)
+# A descent that ends within this factor of its aim is not refined.
+_NEAR_ENOUGH = 100.0
 
 
 def convex_flow(
@@ -95,7 +97,7 @@ def _best(layout: Layout, tol: float, linear: LinearSolver) -> Candidate:
         reading = descend(layout, aim_for(tol), linear.settings, linear.monitor)
         for within in _SNAPS:
             tried.append(settle(layout, reading.snapped(within), reading.potential, tol, linear))
-            if (tried[-1].gap <= tried[-1].goal(tol)).all():
+            if (tried[-1].gap <= tried[-1].goal(min(tol, _NEAR_ENOUGH * aim_for(tol)))).all():
                 return tried[-1]
     if is_auto:
         linear.monitor.method = "piecewise"
