@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 from detflow_nb._graph.network import outflow
 from detflow_nb._ipm import rounding
+from detflow_nb._runtime import workers
 from detflow_nb._runtime.monitor import Monitor
 
 
@@ -22,11 +23,16 @@ def fractional_flow(rng, nodes, cycles):
     return tail.astype(np.int32), head.astype(np.int32), fraction
 
 
+def rounded(nodes, tail, head, cost, fraction):
+    unit = np.ones(len(tail), np.int64)
+    return rounding.round_to_vertex(nodes, tail, head, cost, unit, 0 * unit, fraction.copy(), Monitor(""))
+
+
 def assert_rounds(rng, nodes, cycles, noise):
     tail, head, fraction = fractional_flow(rng, nodes, cycles)
     cost = rng.integers(-50, 51, len(tail)).astype(float)
     noisy = np.clip(fraction + noise * rng.uniform(-1, 1, len(tail)), 0, 1)
-    flow = rounding.round_flow(nodes, tail, head, cost, noisy, Monitor(""))
+    flow = rounded(nodes, tail, head, cost, noisy)
     assert set(flow) <= {0, 1}
     assert np.array_equal(outflow(tail, head, flow, nodes), np.rint(outflow(tail, head, fraction, nodes)))
     assert cost @ flow <= cost @ fraction + 1e-3
@@ -37,15 +43,16 @@ def test_rounding_keeps_balances_and_never_raises_the_cost(seed, nodes, cycles, 
     assert_rounds(np.random.default_rng(seed), nodes, cycles, noise)
 
 
-def test_rounding_in_several_slices(monkeypatch):
+def test_rounding_in_several_slices_and_parts(monkeypatch):
     monkeypatch.setattr(rounding, "_ARCS_A_SLICE", 100)
+    monkeypatch.setattr(workers, "LEAST_ARCS", 1000)
     assert_rounds(np.random.default_rng(0), 500, 1000, 0)
 
 
 @pytest.mark.parametrize(("cost", "expected"), [([1.0, 2.0], [1, 0]), ([2.0, 1.0], [0, 1])])
 def test_two_halves_go_to_the_cheaper_arc(cost, expected):
     tail, head = np.zeros(2, np.int32), np.ones(2, np.int32)
-    assert rounding.round_flow(2, tail, head, np.array(cost), np.full(2, 0.5), Monitor("")).tolist() == expected
+    assert rounded(2, tail, head, np.array(cost), np.full(2, 0.5)).tolist() == expected
 
 
 @given(st.integers(0, 2**16))
@@ -58,5 +65,21 @@ def test_cancelling_leaves_room_only_on_a_forest(seed):
     assert np.array_equal(forward + flow, room + before) and min(forward.min(), flow.min()) >= 0
     assert not outflow(tail, head, flow - before, 15).any() and cost @ flow <= cost @ before
     free, graph = (forward > 0) & (flow > 0), nx.empty_graph(15, nx.MultiGraph)
+    graph.add_edges_from(zip(tail[free], head[free], strict=True))
+    assert nx.is_forest(graph)
+
+
+@given(st.integers(0, 2**16), st.sampled_from([3, 35, 60]))
+def test_long_flows_reach_a_vertex_exactly(seed, bits):
+    rng = np.random.default_rng(seed)
+    tail, head, fraction = fractional_flow(rng, 12, 10)
+    whole, room = rng.integers(0, 2**bits // 2, (2, len(tail)))
+    capacity = whole + room + 1
+    flow = rounding.round_to_vertex(
+        12, tail, head, np.ones(len(tail)), capacity, whole.copy(), fraction.copy(), Monitor("")
+    )
+    assert flow.min() >= 0 and (flow <= capacity).all()
+    assert np.array_equal(outflow(tail, head, flow - whole, 12), np.rint(outflow(tail, head, fraction, 12)))
+    free, graph = (flow > 0) & (flow < capacity), nx.empty_graph(12, nx.MultiGraph)
     graph.add_edges_from(zip(tail[free], head[free], strict=True))
     assert nx.is_forest(graph)

@@ -13,7 +13,7 @@ from detflow_nb._jit import inner
 from detflow_nb._model.arrays import Ints
 from detflow_nb._runtime.monitor import Monitor
 
-_NODES_A_SLICE = 2**18
+_NODES_A_SLICE = 2**16
 
 
 def with_canonical_potential(network: Network, solution: Solution, monitor: Monitor) -> Solution:
@@ -21,13 +21,27 @@ def with_canonical_potential(network: Network, solution: Solution, monitor: Moni
     graph = build_adjacency(node_count, network.tail, network.head)
     distance = np.zeros(node_count, np.int64)
     heap = new_heap(node_count, np.int64)
-    order = np.argsort(-solution.potential, kind="stable")  # A sorted array is a heap.
-    heap.item[0], heap.item[1:], heap.key[1:] = node_count, order, -solution.potential[order]
-    heap.slot[order] = np.arange(1, node_count + 1)
+    _take_single_arcs(network, solution.flow, distance)
+    nearer = np.flatnonzero(distance)  # The other nodes have no more to offer, unless they too come nearer.
+    keys = (distance - solution.potential)[nearer]
+    order = np.argsort(keys, kind="stable")  # A sorted array is a heap.
+    slots = np.arange(1, len(nearer) + 1)
+    heap.item[0], heap.item[slots], heap.key[slots] = len(nearer), nearer[order], keys[order]
+    heap.slot[nearer[order]] = slots
     while heap.item[0]:
         _settle_nodes(graph, network, solution, heap, distance)
         monitor.check()
     return Solution(solution.flow, distance)
+
+
+@inner
+def _take_single_arcs(network: Network, flow: Ints, distance: Ints) -> None:
+    tail, head, cost, capacity, _ = network
+    for arc in range(len(flow)):
+        if cost[arc] < 0 and flow[arc] < capacity[arc]:
+            distance[head[arc]] = min(distance[head[arc]], cost[arc])
+        elif cost[arc] > 0 and flow[arc] > 0:
+            distance[tail[arc]] = min(distance[tail[arc]], -cost[arc])
 
 
 @inner

@@ -3,22 +3,25 @@
 `sets[v]` is v's parent, or minus the set's size where v is its leader. Start from an array of -1.
 """
 
-from detflow_nb._jit import inner
+import numpy as np
+
+from detflow_nb._jit import inlined
 from detflow_nb._model.arrays import Ids
 
 
-@inner
+@inlined
 def find(sets: Ids, node: int) -> int:
-    while sets[node] >= 0:
-        parent = sets[node]
-        if sets[parent] < 0:
+    while sets[np.uint32(node)] >= 0:
+        parent = sets[np.uint32(node)]
+        grandparent = sets[np.uint32(parent)]
+        if grandparent < 0:
             return parent
-        sets[node] = sets[parent]
-        node = sets[parent]
+        sets[np.uint32(node)] = grandparent
+        node = grandparent
     return node
 
 
-@inner
+@inlined
 def unite(sets: Ids, u: int, v: int) -> bool:
     """Join the sets of u and v, and say whether they were apart."""
     u, v = find(sets, u), find(sets, v)

@@ -1,147 +1,233 @@
 """The batch step: one circulation that moves every fundamental cycle at once, in O(m log n) a CG iteration.
 
-It is not in the paper. The potential accepts any circulation that lowers it, and this one comes from a Newton
-solve with a predictor, a corrector, and corrections for the arcs that still block the step.
+It is not in the paper. The potential accepts any circulation that lowers it, and this one comes from three Newton
+solves: a predictor, a corrector, and a correction for the arcs that still block the step. Only the last is accurate,
+and what it leaves over is sent along the spanning tree.
 """
 
 import math
 from collections.abc import Callable, Iterator
-from functools import partial
 from itertools import repeat
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from detflow_nb._graph.forest import Forest
 from detflow_nb._ipm import newton
+from detflow_nb._ipm.closing import close_along_tree, tree_slacks
+from detflow_nb._ipm.newton import DUAL_LENGTHS, Chunk
 from detflow_nb._ipm.point import Point, potential
+from detflow_nb._laplacian.division import Division
 from detflow_nb._laplacian.solver import LaplacianSolver, sum_up_tree
 from detflow_nb._model.arrays import Floats, Ids
 from detflow_nb._runtime.monitor import Monitor
 from detflow_nb._runtime.workers import Workers
 
-# The share of a tree arc's slack that the solve's leftover may take.
-_PREDICTOR_TOLERANCE = 1.0
-_CORRECTOR_TOLERANCE = 0.5
+# The energy that a rough solve may leave unrouted for each node, in mean products.
+_ROUGH = 2e-3
+# The share of a tree arc's slack that the accurate solve's leftover may take.
+_TOLERANCE = 0.5
+# A step aims no lower than this share of the mean product, or it would leave the arcs that lag far from central.
+_LOWEST_TARGET = 0.02
+# A bold move whose two lengths add up to less has lost its way.
+_TOO_SHORT = 0.1
 # A step goes this share of the way to the first bound.
 _TO_BOUND = 0.99
-# A shorter step than this is worth one more solve, aimed at the arcs that block it.
-_LONG_ENOUGH = 0.8
-# Flows below this share of the largest capacity drown in the rounding error of the large ones.
+# A long dual step may add this many mean products to the gap of one arc.
+_MOST_LIFTED = 1000.0
+# Flows below this share of the largest drown in its rounding error.
 _NOISE = 2.0**-46
 # A step must lower Φ by this times √m. A short-step method would gain about √m.
 _LEAST_GAIN = 0.01
-# With a convex cost, the shortest bold step and the shortest cautious one that are worth taking.
-_SHORTEST = (0.02, 1e-12)
+# What the passes over the arcs and the spanning tree cost in a step, in the monitor's units.
+_WORK_AN_ARC = 70
+
+
+class _Move(NamedTuple):
+    primal: float
+    dual: float
+    gap_change: float
+    lifting_target: float  # 0 if the dual step is short enough to need no lifting.
+
+
+class _Reach(NamedTuple):
+    """The longest steps that keep the flow and the prices inside their bounds, and how the gap depends on them."""
+
+    primal: float
+    dual: float
+    by_primal: float
+    by_dual: float
+    by_both: float
+
+    def gap_change(self, primal: float, dual: float) -> float:
+        return primal * self.by_primal + dual * self.by_dual + primal * dual * self.by_both
 
 
 class BatchStepper:
+    """For the arcs of a lifted network. `is_free` guesses which of them the optimum has strictly between its bounds."""
+
     def __init__(
-        self,
-        tail: Ids,
-        head: Ids,
-        node_count: int,
-        part_ends: tuple[int, ...],
-        point: Point,
-        monitor: Monitor,
-        is_curved: bool = False,
+        self, tail: Ids, head: Ids, node_count: int, part_ends: tuple[int, ...], point: Point, monitor: Monitor
     ) -> None:
-        self._size, self._point, self._workers = len(tail), point, Workers(len(tail))
+        self._size, self._point, self._monitor = len(tail), point, monitor
+        self._workers = Workers(len(tail))
         self._solver = LaplacianSolver(tail, head, node_count, part_ends, self._workers, monitor)
-        self._points = [Point(*arrays) for arrays in self._workers.split(point)]
-        self._step = newton.Step._make((*np.empty((4, len(tail))), *np.empty((2, len(tail) * is_curved))))
-        self._steps = [newton.Step(*arrays) for arrays in self._workers.split(self._step)]
-        self._tails, self._heads = zip(*self._workers.split((tail.view(np.uint32), head.view(np.uint32))), strict=True)
-        self._loads = list(np.zeros((self._workers.parts, node_count)))
-        self._noise = _NOISE * float((point.below + point.above).max())
-        self._slack, self._change = np.ones(node_count), np.zeros(node_count)
+        self._division = Division(node_count, part_ends)
+        self._real_size = int(np.count_nonzero(head != node_count - 1))
+        self._spare = np.empty(2 * len(tail))  # The targets and the moves are not needed during factoring.
+        self._targets = self._spare[: len(tail)].view(np.float32).reshape(2, -1)
+        self._move = self._spare[len(tail) :]
+        self._drop = np.empty(len(tail))
+        self.is_free = np.zeros(len(tail), np.bool_)
+        self._chunks = [self._chunk(tail, head, arcs) for arcs in self._division.chunks(tail)]
+        self._loads = self._division.new_copies()
+        self._slack, self._change = np.zeros((2, node_count))
+        self._mean = self._noise = self._first_share = 0.0
+        self._usual_weight = self._usual_price = 0.0
+        #: The share of the gap that the ground's arcs held before the last step.
+        self.ground_share = 0.0
+
+    @property
+    def tree(self) -> Forest:
+        """The spanning forest of the arcs that were freest before the last step."""
+        return self._solver.tree
+
+    @property
+    def is_at_noise(self) -> bool:
+        """Whether an arc at its bound with a usual price had a slack that drowns in rounding error."""
+        return self._mean < self._noise * self._usual_price
+
+    def release(self) -> None:
+        """Free the memory that the next step can do without."""
+        self._solver.release()
 
     def step(self, gap: float, barrier: float, node_potential: Floats) -> tuple[float, float] | None:
         """Take a step and return the new gap and barrier, or change nothing if none would lower Φ."""
+        solved_before = self._solver.work
+        after = self._step(gap, barrier, node_potential)
+        self._monitor.work += _WORK_AN_ARC * self._size + self._solver.work - solved_before
+        return after
+
+    def _step(self, gap: float, barrier: float, node_potential: Floats) -> tuple[float, float] | None:
         needed = potential(self._size, gap, barrier) - _LEAST_GAIN * math.sqrt(self._size)
-        for primal, dual in self._candidates(gap):
-            after = self._preview(primal, dual)
-            if -math.inf < potential(self._size, *after) < needed and np.abs(self._change).max() < 2.0**60:
-                self._each(newton.take, primal, dual)
-                node_potential += dual * self._change
-                return after
+        for move in self._candidates(gap):
+            new_barrier = sum(self._each(newton.barrier_after, move.primal))
+            new_gap = max(gap + move.gap_change, gap * _NOISE)
+            if -math.inf < potential(self._size, new_gap, new_barrier) < needed and self._is_tame():
+                fall = math.sqrt(new_gap / gap)  # Half-way between falling with the gap and not at all.
+                self._each(
+                    newton.take, self._mean, move.lifting_target, move.primal, move.dual, fall, self._usual_weight
+                )
+                node_potential += move.dual * self._change
+                return self._tallies()[2], new_barrier
         return None
 
-    def curved_step(
-        self, gap: float, least_gap: float, curvature: Floats, residual: Floats,
-        damp: Callable[[Floats, float], float], node_potential: Floats,
-    ) -> float:  # fmt: skip
-        """Take a step for a convex cost, aiming no lower than `least_gap`. Returns its length, or 0 for no step.
+    def _candidates(self, gap: float) -> Iterator[_Move]:
+        """Set a bold move and yield its lengths; then, if asked again, a cautious one."""
+        self._route_roughly(self._prepare(gap))
+        predicted = self._reach(newton.rough_reach, self._mean)
+        shrinkage = 1 + predicted.gap_change(predicted.primal, predicted.dual) / gap
+        target = self._mean * min(max(shrinkage**3, _LOWEST_TARGET), 1.0)
+        trust = min(1.0, 2 * math.sqrt(predicted.primal * predicted.dual))
+        self._route_roughly(self._outflow(newton.aim_corrector, self._mean, target, trust))
+        corrected = self._reach(newton.rough_reach, self._mean)
+        longer = (min(1.0, 1.3 * length + 0.2) for length in (corrected.primal, corrected.dual))
+        self._route(self._outflow(newton.aim_outliers, self._mean, target, *longer), _TOLERANCE)
+        if (move := self._best_move(target)).primal + move.dual > _TOO_SHORT:
+            yield move
+        self._targets[:] = max(target, gap / (4 * self._size)) / self._mean
+        self._route(self._outflow(newton.write_moves, self._mean), _TOLERANCE / 10)
+        reach = self._reach(newton.final_reach, self._mean, 0.0)
+        length = 0.9 * min(reach.primal, reach.dual)
+        yield _Move(length, length, reach.gap_change(length, length), 0.0)
 
-        The flow and the prices move together, as far as `damp(move, length)` allows.
-        """
-        self._step.curvature[:], self._step.residual[:] = curvature, residual
-        for shortest, lengths in zip(_SHORTEST, self._candidates(gap, least_gap), strict=True):
-            if min(lengths) > 0 and np.abs(self._change).max() < 2.0**60:
-                length = damp(self._step.move, min(lengths))
-                if length >= shortest and 0 < self._preview(length, length)[0] < math.inf:
-                    self._each(newton.take, length, length)
-                    node_potential += length * self._change
-                    return length
-        return 0.0
-
-    def _candidates(self, gap: float, least_gap: float = 0.0) -> Iterator[tuple[float, float]]:
-        """Set a bold step and yield its lengths; then, if asked again, a cautious one."""
-        mean = gap / (2 * self._size)
-        self._prepare(mean)
-        primal, dual = self._solve(_PREDICTOR_TOLERANCE, close=False)
-        target = mean * min(self._preview(primal, dual)[0] / gap, 1.0) ** 3
-        target = max(target, least_gap / (2 * self._size))
-        self._each(newton.aim_corrector, target, math.sqrt(primal * dual))
-        primal, dual = self._solve(_CORRECTOR_TOLERANCE)
-        yield (primal, dual) if min(primal, dual) >= _LONG_ENOUGH else self._unblock(target, primal, dual)
-        self._step.lower_target[:] = self._step.upper_target[:] = max(target, mean / 2)
-        length = min(self._solve(_CORRECTOR_TOLERANCE / 10))
-        yield 0.9 * length, 0.9 * length
-
-    def _unblock(self, target: float, primal: float, dual: float) -> tuple[float, float]:
-        """Aim again at the products that block a longer step, and go back if that does not help."""
-        step = self._step
-        saved = *self._workers.map(lambda targets: targets.astype(np.float32), step[:2]), self._change.copy()
-        self._each(newton.aim_outliers, target, min(1.0, 1.3 * primal + 0.2), min(1.0, 1.3 * dual + 0.2))
-        lengths = self._solve(_CORRECTOR_TOLERANCE)
-        if sum(lengths) >= primal + dual:
-            return lengths
-        step.lower_target[:], step.upper_target[:], self._change[:] = saved
-        return self._solve(_CORRECTOR_TOLERANCE)
-
-    def _prepare(self, mean: float) -> None:
-        self._each(newton.weigh)
+    def _prepare(self, gap: float) -> Floats:
+        """Factor the system, and return the predictor's load."""
+        load = self._outflow(newton.weigh, len(self._change) - 1)
+        largest_slack, _, real_gap, slacks, prices = self._tallies()
+        self._usual_weight = slacks / prices if prices else 1.0
+        self._usual_price = prices / self._size
+        self.ground_share = 1 - real_gap / gap
+        self._mean = self._central_mean(gap, real_gap)
+        self._noise = _NOISE * largest_slack
         # The leak is an arc to the ground whose slack is the noise: it keeps rounding error out of the potentials.
-        self._solver.factor(self._step.weight, self._noise**2 / mean)
-        arc = self._solver.tree.dart >> 1
-        self._slack = np.minimum(*self._workers.map(lambda slack: slack[arc], self._point[:2])) + self._noise
-        if len(self._step.curvature):  # A flow that moves much further than this feels the curvature.
-            self._slack = np.minimum(self._slack, np.sqrt(mean * self._step.weight[arc]) + self._noise)
+        self._solver.factor(self._drop, self._noise**2 / self._mean, self._spare)
+        self._targets[:] = 0.0
+        columns = zip(*self._workers.split((self.tree.dart, self._slack)), strict=True)
+        self._workers.map(tree_slacks, repeat(self._point), *columns)
         self._change[:] = 0.0
+        return load
 
-    def _solve(self, tolerance: float, close: bool = True) -> tuple[float, float]:
-        """Find the move for the present targets, and the primal and dual step lengths that it allows."""
-        workers, tree = self._workers, self._solver.tree
-        workers.map(newton.pull, self._tails, self._heads, self._points, self._steps, self._loads)
-        self._solver.solve(self._total_load(), self._change, self._slack, tolerance)
-        workers.map(newton.subtract_drops, self._tails, self._heads, self._steps, repeat(self._change), self._loads)
-        if close:
-            leftover = self._total_load()
-            sum_up_tree(tree, leftover)
-            darts, amounts = zip(*workers.split((tree.dart, leftover)), strict=True)
-            workers.map(partial(newton.close_along_tree, self._point, self._step), darts, amounts, repeat(self._noise))
-        primal, dual = zip(*self._each(newton.reach, _TO_BOUND), strict=True)
-        return min(primal), min(dual)
+    def _central_mean(self, gap: float, real_gap: float) -> float:
+        """The real arcs' mean product. At a bold start the ground's arcs are far from central, and are left out.
 
-    def _total_load(self) -> Floats:
-        for load in self._loads[1:]:
-            self._loads[0] += load
-        return self._loads[0]
+        It may not fall faster than the whole gap, or flows would jam at their bounds before they meet the supplies.
+        """
+        mean = gap / (2 * self._size)
+        share = min(1.0, real_gap / (2 * self._real_size) / mean) if self._real_size else 1.0
+        self._first_share = self._first_share or share
+        return mean * max(share, self._first_share)
 
-    def _preview(self, primal: float, dual: float) -> tuple[float, float]:
-        gap, barrier = zip(*self._each(newton.preview, primal, dual), strict=True)
-        return sum(gap), sum(barrier)
+    def _route_roughly(self, load: Floats) -> None:
+        self._solver.route_roughly(load, self._change, _ROUGH * len(load) * self._mean)
+        self._each(newton.find_drops, self._change)
 
-    def _each(self, kernel: Callable[..., Any], *numbers: float) -> list[Any]:
-        """Run a kernel on each part of the point and the step."""
-        return self._workers.map(lambda point, step: kernel(point, step, *numbers), self._points, self._steps)
+    def _route(self, load: Floats, tolerance: float) -> None:
+        """Make the move a circulation."""
+        self._solver.route(load, self._change, self._slack + self._noise, tolerance)
+        self._each(newton.find_drops, self._change)
+        leftover = self._outflow(newton.write_moves, self._mean)
+        sum_up_tree(self.tree, leftover)
+        columns = zip(*self._workers.split((self.tree.dart, leftover, self._slack)), strict=True)
+        self._workers.map(close_along_tree, repeat(self._move), *columns, repeat(self._noise))
+
+    def _best_move(self, target: float) -> _Move:
+        """Any potentials give a lower bound, so the dual step may pass the first price that it would make negative."""
+        reach = self._reach(newton.final_reach, self._mean, target)
+        lifts = np.zeros((len(self._chunks), 2, DUAL_LENGTHS + 1))
+        self._workers.map(newton.price_lifts, self._chunks, lifts, repeat(self._mean), repeat(target))
+        lifted, most_lifted = lifts[:, 0].sum(axis=0), lifts[:, 1].max(axis=0)
+        moves = [_Move(reach.primal, reach.dual, reach.gap_change(reach.primal, reach.dual), 0.0)]
+        for index in range(int(reach.dual * DUAL_LENGTHS) + 1, DUAL_LENGTHS + 1):
+            if most_lifted[index] <= _MOST_LIFTED * self._mean:
+                dual = index * (1.0 / DUAL_LENGTHS)
+                moves.append(_Move(reach.primal, dual, reach.gap_change(reach.primal, dual) + lifted[index], target))
+        return min(moves, key=lambda move: move.gap_change)
+
+    def _is_tame(self) -> bool:
+        """Whether the change of the potentials fits in their whole parts."""
+        return bool(np.abs(self._change).max() < 2.0**60)
+
+    def _chunk(self, tail: Ids, head: Ids, arcs: slice) -> Chunk:
+        ends = tail[arcs].view(np.uint32), head[arcs].view(np.uint32)
+        point = Point._make(values[arcs] for values in self._point)
+        step = (values[arcs] for values in (*self._targets, self._drop, self._move, self.is_free))
+        return Chunk._make((*ends, point, *step, np.zeros(newton.ROWS * newton.LANES)))
+
+    def _reach(self, kernel: Callable[..., None], *arguments: float) -> _Reach:
+        self._each(kernel, *arguments)
+        per_primal, per_dual, *terms = self._tallies()
+        return _Reach(_TO_BOUND / max(per_primal, _TO_BOUND), _TO_BOUND / max(per_dual, _TO_BOUND), *terms)
+
+    def _tallies(self) -> list[float]:
+        """Collect the maxima and the sums of the last pass, and clear the lanes."""
+        lanes = np.hstack([chunk.lanes.reshape(newton.ROWS, -1) for chunk in self._chunks])
+        for chunk in self._chunks:
+            chunk.lanes[:] = 0.0
+        return [*lanes[:2].max(axis=1).tolist(), *lanes[2:].sum(axis=1).tolist()]
+
+    def _outflow(self, kernel: Callable[..., None], *arguments: float) -> Floats:
+        """Run a kernel that writes the moves, and return their outflow."""
+
+        def work(chunk: Chunk, own: slice, load: Floats) -> None:
+            kernel(chunk, *arguments)
+            load[own] = load[self._division.shared] = 0.0
+            newton.add_outflow(chunk, load)
+
+        self._monitor.check()
+        self._workers.map(work, self._chunks, self._division.own, self._loads)
+        return self._division.total(self._loads)
+
+    def _each(self, kernel: Callable[..., Any], *arguments: Any) -> list[Any]:
+        self._monitor.check()
+        return self._workers.map(kernel, self._chunks, *map(repeat, arguments))

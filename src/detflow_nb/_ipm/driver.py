@@ -1,91 +1,110 @@
-"""Minimum-cost flow by the interior-point method (Theorem 1.1): lift, descend, and round to an exact optimum."""
+"""Minimum-cost flow by the interior-point method (Theorem 1.1): lift, descend, and round to an exact optimum.
 
-from functools import cached_property, partial
+"chain" descends from the paper's start, on numbers short enough for float64 to resolve a unit. "ipm" first tries a
+bold start on the numbers as they are, however *wide*, since most optima show long before a unit matters. Where that
+fails, it goes back to scaling phases, and to the paper's start.
+"""
+
+import contextlib
+from functools import partial
 
 import numpy as np
 
-from detflow_nb._exact.scaling import Engine
-from detflow_nb._graph.network import Network, Solution
+from detflow_nb._exact.scaling import Engine, bit_length, solve_scaled
+from detflow_nb._graph.network import Network, Solution, outflow
 from detflow_nb._graph.potentials import with_canonical_potential
-from detflow_nb._ipm import lower_bound
-from detflow_nb._ipm.batch import BatchStepper
-from detflow_nb._ipm.descent import Descent
-from detflow_nb._ipm.finish import round_point, round_potentials, to_vertex
-from detflow_nb._ipm.point import Point, Potentials, carry, gap_and_barrier, midpoint, price, reprice
-from detflow_nb._ipm.start import lift, restore
-from detflow_nb._ipm.watch import EpochWatch
-from detflow_nb._model.arrays import Floats
-from detflow_nb._model.errors import ConvergenceError
+from detflow_nb._ipm import start
+from detflow_nb._ipm.finish import rounded_solution
+from detflow_nb._ipm.linear import GiveUp, Licence, State, descend
+from detflow_nb._ipm.point import Potentials, nearest_flow
+from detflow_nb._ipm.working_set import solve_on_working_sets
+from detflow_nb._model.arrays import Ints
 from detflow_nb._model.options import Settings
 from detflow_nb._runtime.monitor import Monitor
 
-# Rounding is tried once the gap is below this for each arc, and can only fail from rounding error below the second.
-_ROUNDING_GAP = 0.1
-_HOPELESS_GAP = 1e-9
-# Rounding error in the multipliers is removed whenever the gap has fallen by this factor.
-_REPRICING_FALL = 1000
+# How far a second descent may move each flow. Rounding error in flows of 61 bits is far less.
+_WINDOW = 2**24
 
 
 def engine(network: Network, settings: Settings) -> Engine:
+    if settings.method == "chain":
+        return _narrow_engine(network, settings)
+    # Reduced costs reach a few times n max|cost|.
+    return Engine(partial(_solve_wide, settings=settings), 59 - len(network.supply).bit_length(), 61, 61)
+
+
+def _narrow_engine(network: Network, settings: Settings) -> Engine:
     """Float64 must resolve a unit beside the sum of all flows, and each scaling phase must gain a few bits."""
     size = (len(network.tail) + len(network.supply)).bit_length()
     bits = max(min(30, 50 - size), size + 5)
-    return Engine(partial(interior_point, settings=settings), bits, bits, bits + size)
+    return Engine(partial(_solve, is_wide=False, settings=settings), bits, bits, bits + size)
 
 
-def interior_point(network: Network, monitor: Monitor, settings: Settings) -> Solution:
-    lifted, lifting = lift(network)
-    solution = restore(network, lifting, _LinearDescent(lifted, lifting.part_ends, settings, monitor).run())
-    del lifted
-    return with_canonical_potential(network, to_vertex(network, solution, monitor), monitor)
+def _solve_wide(network: Network, monitor: Monitor, settings: Settings) -> Solution:
+    narrow = _narrow_engine(network, settings)
+    if any(bit_length(values) > bits for values, bits in zip(network[2:], narrow[1:], strict=True)):
+        with contextlib.suppress(GiveUp):
+            return _solve(network, monitor, True, settings)
+    return solve_scaled(network, narrow, monitor)
 
 
-class _LinearDescent(Descent[Solution]):
-    def __init__(self, network: Network, part_ends: tuple[int, ...], settings: Settings, monitor: Monitor) -> None:
-        super().__init__(network, *midpoint(network), settings, monitor)
-        self._part_ends, self._repriced_gap = part_ends, self._gap
+def _solve(network: Network, monitor: Monitor, is_wide: bool, settings: Settings) -> Solution:
+    attempts = _Attempts(start.penalty(network), settings, monitor)
+    if settings.method == "chain":
+        solution = attempts.safely(network)
+    else:
+        solution = solve_on_working_sets(network, attempts.widely if is_wide else attempts.boldly, monitor)
+    return with_canonical_potential(network, solution, monitor)
 
-    def _answer(self) -> Solution | None:
-        if self._gap > _ROUNDING_GAP * self._size:
-            return None
-        solution = None
-        if rounded := round_potentials(self._network, self._point, self._potentials):
-            vars(self).pop("_batch", None)  # Rounding needs the memory, and will probably succeed.
-            solution = round_point(self._network, self._point, *rounded, self._monitor)
-        if solution is None and self._gap < _HOPELESS_GAP:
-            raise ConvergenceError("rounding error has broken the flow's balance; another method may succeed")
-        return solution
 
-    def _final_gap(self) -> float:
-        return 0.5
+class _Attempts:
+    """Ways to solve networks whose unmet supply has one price."""
 
-    def _batch_step(self) -> bool:
-        after = self._batch.step(self._gap, self._barrier, self._potentials.fraction)
-        if after is not None and after[0] < self._repriced_gap / _REPRICING_FALL:
-            carry(self._potentials)
-            reprice(self._network, self._point, self._potentials)
-            after = gap_and_barrier(self._point)
-            self._repriced_gap = after[0]
-        self._gap, self._barrier = after or (self._gap, self._barrier)
-        return after is not None
+    def __init__(self, penalty: int, settings: Settings, monitor: Monitor) -> None:
+        self._penalty, self._settings, self._monitor = penalty, settings, monitor
 
-    def _run_epoch(self, weight: float, watch: EpochWatch) -> None:
-        self._cycles.run_epoch(weight * self._reduced_costs(), np.zeros(self._size), watch)
+    def safely(self, network: Network) -> Solution:
+        return self._attempt(network, None, Licence(is_bold=False, is_wide=False, lets_arcs_leave=False))
 
-    def _proven_gap(self, potentials: Potentials) -> float:
-        return lower_bound.proven_gap(self._network, self._point, potentials, np.empty(self._size))
+    def boldly(self, network: Network) -> Solution:
+        with contextlib.suppress(GiveUp):
+            licence = Licence(is_bold=True, is_wide=False, lets_arcs_leave=True)
+            return self._attempt(network, start.bold_ceiling(network), licence)
+        return self.safely(network)
 
-    def _linearised(self, mean: float) -> tuple[Network, Point]:
-        return self._network, self._point
+    def widely(self, network: Network) -> Solution:
+        """Float64 cannot see sums of long flows that nearly cancel. A second descent near the first one's flow can."""
+        try:
+            licence = Licence(is_bold=True, is_wide=True, lets_arcs_leave=True)
+            return self._attempt(network, start.bold_ceiling(network), licence)
+        except GiveUp as failure:
+            if failure.flow is None or network.capacity.max() <= 2 * _WINDOW:
+                raise
+            rough = failure.flow
+        return self._near(network, rough)
 
-    def _set_prices(self, spread: float) -> None:
-        price(self._point, self._reduced_costs(), spread)
+    def _near(self, network: Network, rough: Ints) -> Solution:
+        tail, head, cost, capacity, supply = network
+        low, high = np.maximum(rough - _WINDOW, 0), np.minimum(rough + _WINDOW, capacity)
+        rest = supply - outflow(tail, head, low, len(supply))
+        move, potential = self.widely(Network(tail, head, cost, high - low, rest))
+        flow, reduced = low + move, cost + potential[tail] - potential[head]
+        leans_on_window = np.where(reduced > 0, flow > 0, (reduced < 0) & (flow < capacity)).any()
+        if leans_on_window or (outflow(tail, head, move, len(supply)) != rest).any():
+            raise GiveUp
+        return Solution(flow, potential)
 
-    def _reduced_costs(self) -> Floats:
-        reduced = np.empty(self._size)
-        lower_bound.proven_gap(self._network, self._point, self._potentials, reduced)
-        return reduced
-
-    @cached_property
-    def _batch(self) -> BatchStepper:
-        return BatchStepper(*self._network[:2], len(self._network.supply), self._part_ends, self._point, self._monitor)
+    def _attempt(self, network: Network, ceiling: int | None, licence: Licence) -> Solution:
+        self._monitor.check()
+        if (started := start.lift(network, self._penalty, ceiling)) is None:
+            raise GiveUp
+        lifted, lifting, point = started
+        potentials = Potentials(np.zeros(len(lifted.supply), np.int64), np.zeros(len(lifted.supply)))
+        state = State(lifted, point, potentials, lifting.flipped, lifting.part_ends)
+        try:
+            settled = descend(state, licence, self._settings, self._monitor)
+        except GiveUp as failure:
+            failure.flow = start.restore(network, lifting, Solution(nearest_flow(lifted, point), potentials.whole)).flow
+            raise
+        del started, state, point  # Rounding needs the memory.
+        return start.restore(network, lifting, rounded_solution(lifted, settled, lifting.flipped, self._monitor))

@@ -2,63 +2,98 @@
 
 Rounding all potentials down after adding one θ keeps the dual value on average over θ, so the best θ loses nothing.
 Arcs with a reduced cost then go to their bound, and the others are rounded along cycles. This succeeds whenever
-the gap is below 1/2, and usually much sooner.
+the gap is below 1/2, and usually much sooner. With long numbers it pays to guess instead which arcs end between their
+bounds, and to make those tight. No guess needs to be right: what it leads to is checked.
 """
+
+from bisect import bisect_left
+from typing import NamedTuple
 
 import numpy as np
 
-from detflow_nb._graph.network import Network, Solution, outflow
+from detflow_nb._graph.forest import Forest, greedy_forest, heaviest_first, root_forest
+from detflow_nb._graph.network import Network, Solution
 from detflow_nb._ipm.point import Point, Potentials, carry
-from detflow_nb._ipm.rounding import cancel_cycles, round_flow
-from detflow_nb._jit import inner
-from detflow_nb._model.arrays import Array, Floats, Ints
+from detflow_nb._ipm.rounding import round_to_vertex
+from detflow_nb._jit import inner, kernel
+from detflow_nb._laplacian.solver import sum_up_tree
+from detflow_nb._model.arrays import Floats, Ids, Ints, Mask
 from detflow_nb._runtime.monitor import Monitor
 
 _THRESHOLDS = 4096
+# Rounding is sure to succeed if the nodes' imbalances add up to less than 1, since half of that is excess.
+_MOST_IMBALANCE = 0.9
 
 
-def round_potentials(network: Network, point: Point, potentials: Potentials) -> tuple[Ints, Array] | None:
-    """Integer potentials and the signs of their reduced costs, or None if some flow is far from where they want it."""
+class Settled(NamedTuple):
+    """A nearly balanced flow, and potentials that prove it optimal."""
+
+    whole: Ints
+    fraction: Floats
+    potential: Ints
+
+
+def rounded_potentials(network: Network, point: Point, potentials: Potentials) -> Ints | None:
+    """None if some flow is far from the bound that they call for."""
     carry(potentials)
     level = np.rint(potentials.fraction * _THRESHOLDS).astype(np.int64)
     change = np.zeros(_THRESHOLDS + 1)
     _sweep(network, point, potentials.whole, level, change)
     potential = potentials.whole + (level > np.cumsum(change[:-1]).argmin())
-    side = np.empty(len(network.tail), np.int8)
-    return (potential, side) if _take_sides(network, point, potential, side) else None
+    return potential if _are_near_bounds(network, point, potential) else None
 
 
-def round_point(network: Network, point: Point, potential: Ints, side: Array, monitor: Monitor) -> Solution | None:
-    """The optimum, or None if the point is not yet close enough."""
-    tail, head, cost, capacity, supply = network
-    flow, tight = capacity * (side < 0), np.flatnonzero(side == 0)
-    # Measure from the nearer bound, where the slack is the more precise.
-    is_low = (point.below <= point.above)[tight]
-    offset = np.where(is_low, point.below[tight], -point.above[tight])
-    flow[tight] = np.floor(offset).astype(np.int64) + capacity[tight] * ~is_low
-    offset -= np.floor(offset)
-    flow[tight] += round_flow(len(supply), tail[tight], head[tight], cost[tight].astype(np.float64), offset, monitor)
-    if (outflow(tail, head, flow, len(supply)) != supply).any():
-        return None
-    return Solution(flow, potential)
+def guessed_potentials(
+    network: Network, point: Point, potentials: Potentials, tree: Forest, is_free: Mask
+) -> Ints | None:
+    """Potentials that make the tree's free arcs tight. None if they disagree with the guess on another arc."""
+    potential = potentials.whole + np.floor(potentials.fraction).astype(np.int64)
+    _tighten(network, tree, is_free, potential)
+    return potential if _agree_with_guess(network, point, is_free, potential) else None
 
 
-def to_vertex(network: Network, solution: Solution, monitor: Monitor) -> Solution:
-    """Move to a vertex of the optimal face, toward less flow. Its centre has flow on every cycle of zero cost."""
-    forward, backward = (network.capacity - solution.flow).astype(np.float64), solution.flow.astype(np.float64)
-    cancel_cycles(len(network.supply), network.tail, network.head, np.ones(len(forward)), forward, backward, monitor)
-    return Solution(backward.astype(np.int64), solution.potential)
+def settled_flow(network: Network, point: Point, potential: Ints) -> Settled | None:
+    """None if the flow that these potentials call for is not yet nearly balanced."""
+    tail, head, _, capacity, supply = network
+    whole, fraction = np.empty(len(tail), np.int64), np.empty(len(tail))
+    slack = np.empty(len(tail))
+    _take_sides(network, point, potential, whole, fraction, slack)
+    whole_excess, fractional_excess = _excesses(network, whole, fraction)
+    if np.abs(whole_excess + fractional_excess).sum() > _MOST_IMBALANCE:
+        order = heaviest_first(tail, head, slack)
+        ends = len(supply), tail, head
+        tree = root_forest(*ends, greedy_forest(*ends, order[: _count_tight(order, slack)]), len(supply) - 1)
+        sum_up_tree(tree, whole_excess)
+        sum_up_tree(tree, fractional_excess)
+        _send_excess(tree, whole_excess, fractional_excess, capacity, whole, fraction)
+        if np.abs(np.add(*_excesses(network, whole, fraction))).sum() > _MOST_IMBALANCE:
+            return None
+    return Settled(whole, fraction, potential)
 
 
-@inner
-def _take_sides(network: Network, point: Point, potential: Ints, side: Array) -> bool:
-    """Write the sign of each reduced cost. False if some flow is not yet near the bound that this calls for."""
-    for arc in range(len(side)):
-        reduced = network.cost[arc] + potential[network.tail[arc]] - potential[network.head[arc]]
-        side[arc] = (reduced > 0) - (reduced < 0)
-        if reduced != 0 and (point.below[arc] if reduced > 0 else point.above[arc]) >= 0.5:
-            return False
-    return True
+def rounded_solution(network: Network, settled: Settled, is_flipped: Mask, monitor: Monitor) -> Solution:
+    """Tight cycles cost nothing, so they are cancelled toward less flow. The point has flow on every one of them."""
+    tail, head, _, capacity, supply = network
+    length = 1 - 2 * is_flipped.view(np.int8)
+    flow = round_to_vertex(len(supply), tail, head, length, capacity, settled.whole, settled.fraction, monitor)
+    return Solution(flow, settled.potential)
+
+
+@kernel
+def _excesses(network: Network, whole: Ints, fraction: Floats) -> tuple[Ints, Floats]:
+    whole_excess, fractional_excess = network.supply.copy(), np.zeros(len(network.supply))
+    for arc in range(len(whole)):
+        u, v = np.uint32(network.tail[arc]), np.uint32(network.head[arc])
+        whole_excess[u] -= whole[arc]
+        whole_excess[v] += whole[arc]
+        fractional_excess[u] -= fraction[arc]
+        fractional_excess[v] += fraction[arc]
+    return whole_excess, fractional_excess
+
+
+def _count_tight(order: Ids, slack: Floats) -> int:
+    """The others have no slack, and come last."""
+    return bisect_left(order, True, key=lambda arc: slack[arc] == 0)
 
 
 @inner
@@ -74,3 +109,60 @@ def _sweep(network: Network, point: Point, whole: Ints, level: Ints, change: Flo
                 rise = point.above[arc] if reduced <= 0 else -point.below[arc]
             change[min(level[u], level[v])] += rise
             change[max(level[u], level[v])] -= rise
+
+
+@inner
+def _reduced(network: Network, potential: Ints, arc: int) -> int:
+    return network.cost[arc] + potential[network.tail[arc]] - potential[network.head[arc]]
+
+
+@inner
+def _are_near_bounds(network: Network, point: Point, potential: Ints) -> bool:
+    for arc in range(len(network.tail)):
+        reduced = _reduced(network, potential, arc)
+        if reduced != 0 and (point.below[arc] if reduced > 0 else point.above[arc]) >= 0.5:
+            return False
+    return True
+
+
+@inner
+def _tighten(network: Network, tree: Forest, is_free: Mask, potential: Ints) -> None:
+    for node in tree.upward[::-1]:
+        arc = tree.dart[node] >> 1
+        if is_free[arc]:
+            rise = network.cost[arc] if tree.dart[node] & 1 else -network.cost[arc]
+            potential[node] = potential[tree.parent[node]] + rise
+
+
+@inner
+def _agree_with_guess(network: Network, point: Point, is_free: Mask, potential: Ints) -> bool:
+    for arc in range(len(is_free)):
+        reduced = _reduced(network, potential, arc)
+        if reduced != 0 and (is_free[arc] or (reduced > 0) != (point.below[arc] < point.above[arc])):
+            return False
+    return True
+
+
+@inner
+def _take_sides(network: Network, point: Point, potential: Ints, whole: Ints, fraction: Floats, slack: Floats) -> None:
+    """An arc with a reduced cost goes to its bound. The others are measured from the nearer one, for precision."""
+    for arc in range(len(whole)):
+        reduced = _reduced(network, potential, arc)
+        is_low = reduced > 0 or (reduced == 0 and point.below[arc] <= point.above[arc])
+        slack[arc] = min(point.below[arc], point.above[arc]) if reduced == 0 else 0.0
+        offset = slack[arc] if is_low else -slack[arc]
+        whole[arc] = np.int64(np.floor(offset)) + (0 if is_low else network.capacity[arc])
+        fraction[arc] = offset - np.floor(offset)
+
+
+@inner
+def _send_excess(
+    tree: Forest, whole_excess: Ints, fractional_excess: Floats, capacity: Ints, whole: Ints, fraction: Floats
+) -> None:
+    """Send each subtree's excess to its parent, as far as the bounds allow."""
+    for node in tree.upward:
+        arc, sign = tree.dart[node] >> 1, 1 - 2 * (tree.dart[node] & 1)
+        moved = fraction[arc] + sign * fractional_excess[node]
+        wanted = whole[arc] + sign * whole_excess[node] + np.int64(np.floor(moved))
+        whole[arc] = min(max(wanted, 0), capacity[arc])
+        fraction[arc] = moved - np.floor(moved) if 0 <= wanted < capacity[arc] else 0.0

@@ -37,19 +37,16 @@ class Potentials(NamedTuple):
     fraction: Floats
 
 
-def midpoint(network: Network) -> tuple[Point, Potentials]:
-    half = network.capacity / 2
-    point = Point(half, half.copy(), np.empty_like(half), np.empty_like(half))
-    potentials = Potentials(np.zeros(len(network.supply), np.int64), np.zeros(len(network.supply)))
-    price(point, network.cost.astype(np.float64), 1.0 + float((np.abs(network.cost) * half).sum()) / max(len(half), 1))
-    return point, potentials
-
-
 def price(point: Point, reduced: Floats, spread: float) -> None:
     """Set multipliers that match the reduced costs, with `spread` added to keep them positive."""
     common = spread / np.maximum(point.below, point.above)
     point.lower_price[:] = np.maximum(reduced, 0) + common
     point.upper_price[:] = np.maximum(-reduced, 0) + common
+
+
+def nearest_flow(network: Network, point: Point) -> Ints:
+    slack = np.rint(np.minimum(point.below, point.above)).astype(np.int64)
+    return np.where(point.below <= point.above, slack, network.capacity - slack)
 
 
 def carry(potentials: Potentials) -> None:

@@ -1,64 +1,96 @@
 """Deterministic rounding along fractional cycles (Lemma 4.1), in O(m log n) with link-cut trees.
 
-Arcs with room both ways join a forest one at a time. One that would close a cycle sends flow around it, in the
-direction that does not raise the cost, until some arc has no room left. At the end only a forest has room.
+Of the arcs with room both ways, each one off a spanning forest sends flow around its cycle, in the direction that
+does not raise the cost, until some arc has no room left. At the end only a forest has room. A forest with whole
+balances has whole flows, so balances that are off by less than 1/2 in all do no harm.
 """
+
+from functools import partial
 
 import numpy as np
 
-from detflow_nb._graph import link_cut
+from detflow_nb._graph import exchange_tree
 from detflow_nb._graph.forest import Forest, heavy_forest, root_forest
-from detflow_nb._graph.link_cut import AHEAD, BEHIND, LEAST_AHEAD, LEAST_BEHIND, SUM_GRADIENT, LinkCut
 from detflow_nb._jit import inner
-from detflow_nb._model.arrays import Floats, Ids, Ints, Mask
+from detflow_nb._model.arrays import Array, Floats, Ids, Ints, Mask
 from detflow_nb._runtime.monitor import Monitor
+from detflow_nb._runtime.workers import Workers
 
-# Fractions are held as whole multiples of 1 / _UNIT, so that every sum in float64 is exact.
-_UNIT = 2.0**40
-_ARCS_A_SLICE = 2**16
+# Fractions get this many more bits than the number of arcs has, so that their errors add up to little.
+_SPARE_BITS = 5
+_ARCS_A_SLICE = 2**15
 
 
-def round_flow(node_count: int, tail: Ids, head: Ids, cost: Floats, fraction: Floats, monitor: Monitor) -> Ints:
-    """Round the fractional parts of a flow to 0 or 1, with the same node balances and no more cost.
+def round_to_vertex(
+    node_count: int, tail: Ids, head: Ids, cost: Array, capacity: Ints, whole: Ints, fraction: Floats, monitor: Monitor
+) -> Ints:
+    """A whole flow with the balances of whole + fraction, no more cost, and no cycle of arcs between their bounds.
 
-    A forest with whole balances has whole flows, so balances that are off by less than 1/2 in all do no harm.
+    It works in the memory of `whole` and `fraction`.
     """
-    backward = np.rint(fraction * _UNIT)
-    cancel_cycles(node_count, tail, head, cost, _UNIT - backward, backward, monitor)
-    return np.rint(backward / _UNIT).astype(np.int64)
+    bits = len(tail).bit_length() + _SPARE_BITS
+    if bits + int(capacity.max(initial=0)).bit_length() > 61:  # The fractions must go first, on their own.
+        unit = np.ones_like(whole)
+        whole += round_to_vertex(node_count, tail, head, cost, unit, 0 * unit, fraction, monitor)
+        fraction[:], bits = 0.0, 0
+    forward, backward = fraction.view(np.int64), whole
+    _to_rooms(capacity, whole, fraction, forward, bits)
+    workers = Workers(len(tail))
+    if workers.parts > 1:  # Neighbouring arcs have most of the cycles, where the graph has small cuts.
+        columns = zip(*workers.split((tail, head, cost, forward, backward)), strict=True)
+        workers.map(partial(cancel_cycles, node_count, monitor=monitor), *columns)
+    cancel_cycles(node_count, tail, head, cost, forward, backward, monitor)
+    backward += 1 << bits >> 1
+    backward >>= bits
+    return backward
+
+
+@inner
+def _to_rooms(capacity: Ints, whole: Ints, fraction: Floats, forward: Ints, bits: int) -> None:
+    for arc in range(len(whole)):
+        whole[arc] = (whole[arc] << bits) + np.int64(np.rint(fraction[arc] * (1 << bits)))
+        forward[arc] = (capacity[arc] << bits) - whole[arc]
 
 
 def cancel_cycles(
-    node_count: int, tail: Ids, head: Ids, cost: Floats, forward: Floats, backward: Floats, monitor: Monitor
+    node_count: int, tail: Ids, head: Ids, cost: Array, forward: Array, backward: Array, monitor: Monitor
 ) -> None:
-    """Change the whole-number rooms `forward` and `backward` until the arcs with both form a forest."""
-    free = np.flatnonzero((forward > 0) & (backward > 0))
-    tail, head = tail[free], head[free]
-    spanning = heavy_forest(node_count, tail, head, np.ones(len(free)))
-    if len(spanning) == len(free):
+    """Change the whole-number rooms `forward` and `backward` until the arcs with both form a forest.
+
+    Costs are summed in float32.
+    """
+    is_free = (forward > 0) & (backward > 0)
+    arcs, tail, head, forest, closing = _cyclic_part(node_count, tail, head, np.flatnonzero(is_free).astype(np.int32))
+    if not len(closing):
         return
-    # Only the tree arcs above an end of another arc can lie on a cycle. They are often few.
-    forest, is_used, is_reached = (
-        root_forest(node_count, tail, head, spanning, 0),
-        np.ones(len(free), np.bool_),
-        np.zeros(node_count, np.bool_),
-    )
-    is_used[spanning] = False
-    is_reached[tail[is_used]] = is_reached[head[is_used]] = True
-    _reach_up(forest, is_reached, is_used)
-    number = np.cumsum(is_reached, dtype=np.int32) - np.int32(1)
-    spanning = (np.cumsum(is_used, dtype=np.int32) - np.int32(1))[spanning[is_used[spanning]]]
-    free, tail, head, node_count = free[is_used], number[tail[is_used]], number[head[is_used]], int(number[-1]) + 1
-    tree, node_of = link_cut.new_link_cut(node_count), np.zeros(len(free), np.int32)
-    link_cut.plant(tree, root_forest(node_count, tail, head, spanning, 0), node_of)
-    arcs = (tail, head, cost[free], forward[free], backward[free])
-    closing = np.flatnonzero(node_of == 0)
-    _exchange(tree, node_of, *arcs[2:], True)
+    rooms = forward[arcs].astype(np.int64, copy=False), backward[arcs].astype(np.int64, copy=False)
+    costs = cost[arcs].astype(np.float32)
+    tree = exchange_tree.new_tree(len(forest.parent), len(forest.upward))
+    stack = np.empty(len(tree), np.int32)
+    exchange_tree.plant(tree, forest, costs, *rooms)
     for first in range(0, len(closing), _ARCS_A_SLICE):
-        _close_cycles(tree, node_of, closing[first : first + _ARCS_A_SLICE], *arcs)
         monitor.check()
-    _exchange(tree, node_of, *arcs[2:], False)
-    forward[free], backward[free] = arcs[3:]
+        exchange_tree.cancel(tree, stack, closing[first : first + _ARCS_A_SLICE], tail, head, costs, *rooms)
+    exchange_tree.harvest(tree, stack, len(forest.parent), *rooms)
+    forward[arcs], backward[arcs] = rooms
+
+
+def _cyclic_part(node_count: int, tail: Ids, head: Ids, arcs: Ids) -> tuple[Ids, Ids, Ids, Forest, Ids]:
+    """The arcs that may lie on a cycle, their ends numbered anew, their spanning forest, and those off it.
+
+    Only the forest's arcs above an end of another arc can. They are often few.
+    """
+    tail, head = tail[arcs], head[arcs]
+    spanning = heavy_forest(node_count, tail, head, np.ones(len(arcs)))
+    is_closing = np.ones(len(arcs), np.bool_)
+    is_closing[spanning] = False
+    is_used, is_reached = is_closing.copy(), np.zeros(node_count, np.bool_)
+    is_reached[tail[is_used]] = is_reached[head[is_used]] = True
+    _reach_up(root_forest(node_count, tail, head, spanning, 0), is_reached, is_used)
+    number = np.cumsum(is_reached, dtype=np.int32) - np.int32(1)
+    tail, head, is_closing = number[tail[is_used]], number[head[is_used]], is_closing[is_used]
+    forest = root_forest(int(is_reached.sum()), tail, head, np.flatnonzero(~is_closing).astype(np.int32), 0)
+    return arcs[is_used], tail, head, forest, np.flatnonzero(is_closing).astype(np.int32)
 
 
 @inner
@@ -66,38 +98,3 @@ def _reach_up(forest: Forest, is_reached: Mask, is_used: Mask) -> None:
     for node in forest.upward:
         if is_reached[node]:
             is_reached[forest.parent[node]] = is_used[forest.dart[node] >> 1] = True
-
-
-@inner
-def _exchange(tree: LinkCut, node_of: Ids, cost: Floats, forward: Floats, backward: Floats, into_tree: bool) -> None:
-    for arc, node in enumerate(node_of):
-        if node != 0 and into_tree:
-            link_cut.describe(tree, node, (forward[arc], backward[arc], 0.0, cost[arc], 0.0, 0.0))
-        elif node != 0:
-            forward[arc], backward[arc] = link_cut.read(tree, node)[:2]
-
-
-@inner
-def _close_cycles(
-    tree: LinkCut, node_of: Ids, arcs: Ints, tail: Ids, head: Ids, cost: Floats, forward: Floats, backward: Floats
-) -> None:
-    for arc in arcs:
-        top = link_cut.path(tree, head[arc], tail[arc])
-        if top != 0:
-            is_ahead = cost[arc] + tree.values[top, SUM_GRADIENT] < 0.0
-            if is_ahead:
-                amount = min(forward[arc], tree.values[top, LEAST_AHEAD])
-            else:
-                amount = -min(backward[arc], tree.values[top, LEAST_BEHIND])
-            link_cut.push(tree, top, amount, 0.0)
-            forward[arc] -= amount
-            backward[arc] += amount
-            if forward[arc] == 0.0 or backward[arc] == 0.0:
-                continue
-            node = link_cut.tightest(tree, top, AHEAD if is_ahead else BEHIND)
-            leaving = tree.links[node, link_cut.DART] >> 1
-            forward[leaving], backward[leaving] = link_cut.read(tree, node)[:2]
-            link_cut.cut(tree, node)
-            node_of[leaving] = 0
-        node_of[arc] = link_cut.link(tree, tail[arc], head[arc], 2 * arc)
-        link_cut.describe(tree, node_of[arc], (forward[arc], backward[arc], 0.0, cost[arc], 0.0, 0.0))

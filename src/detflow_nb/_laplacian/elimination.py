@@ -1,7 +1,7 @@
 """Approximate Cholesky elimination of a grounded Laplacian, in about O(m log n).
 
-Nodes go in the order of their numbers. Eliminating one would join its neighbours in a clique; a tree with the
-same expected Laplacian takes the clique's place, so the number of edges never grows. A fixed hash picks the tree.
+Nodes go in the order of their numbers. Eliminating one joins its neighbours in a clique. Beyond four of them, a tree
+with the same expected Laplacian takes the clique's place, so there are O(m) edges throughout. A fixed hash picks it.
 Edges to the ground are passed on exactly. Every pivot is a sum of positive terms, so no digits cancel.
 """
 
@@ -10,166 +10,192 @@ from typing import NamedTuple
 import numpy as np
 
 from detflow_nb._graph.hashing import unit_hash
-from detflow_nb._jit import inner
-from detflow_nb._model.arrays import Floats, Ints, Links
+from detflow_nb._jit import inlined, inner
+from detflow_nb._laplacian.fill import BLOCK, Fill, add_edge, enter_block, slots_needed
+from detflow_nb._laplacian.matrix import Entries
+from detflow_nb._model.arrays import Array, Floats, Ints, Links
+
+#: A share is a whole number of parts in this many.
+WHOLE = 2**14
+# A row's lightest neighbours, up to this many parts in all, leave their load to the heaviest.
+_NEGLIGIBLE = WHOLE // 128
+_EXACT_ROW, _SHORT_ROW = 4, 10
+_CLASSES = 16
+
+#: The fields of a cursor. WORK counts the edges of all rows so far.
+NODE, EDGE, ENTRY, WORK = range(4)
 
 
-class Entries(NamedTuple):
-    """Numbers on pairs of nodes, sorted by the lower node. Flat lists spare hot loops a branch at each short row."""
+class Shares(NamedTuple):
+    """The factor's rows, one after another. A node passes a share of its load to each of some higher nodes.
 
-    low: Links
+    The lists are flat, which spares hot loops a branch at each short row. No row is empty.
+    """
+
     high: Links
-    value: Floats
+    code: Array  # Twice the share, plus 1 at the end of a row.
 
 
-class Fill(NamedTuple):
-    """The edges that elimination adds, each in a linked list at its lower end. Slot 0 heads the free list."""
+class Row(NamedTuple):
+    """The neighbours of the node being eliminated."""
 
-    first: Links
-    following: Links
     other: Links
     weight: Floats
-    place: Links  # Where a neighbour of the current node stands in its row.
+    place: Links  # By node: where it stands in the row, if it does.
+    order: Ints  # Lightest first. The low half of each is a place.
+    heavier: Floats  # By rank: the weight of this neighbour and all after it.
+    class_start: Links
 
 
-def new_fill(node_count: int, edge_count: int) -> Fill:
-    slots = edge_count + 2
-    return Fill(
-        np.zeros(node_count, np.uint32),
-        np.arange(1, slots + 1, dtype=np.uint32),
-        np.empty(slots, np.uint32),
-        np.empty(slots),
-        np.zeros(node_count, np.uint32),
-    )
+def new_row(node_count: int) -> Row:
+    """No field needs clearing: a place counts only if the row confirms it."""
+    other, place = np.empty((2, node_count + 1), np.uint32)
+    weight, heavier = np.empty(node_count + 1), np.empty(node_count + 1)
+    return Row(other, weight, place, np.empty(node_count, np.int64), heavier, np.empty(_CLASSES, np.uint32))
 
 
 @inner
 def eliminate(
-    matrix: Entries, factor: Entries, fill: Fill, ground: Floats, inverse_pivot: Floats, cursor: Ints, last: int
-) -> None:
-    """Eliminate nodes up to `last`, or until the factor may be full. `cursor` is the next node, edge and entry.
-
-    In the factor, a node passes the share `value` of its load to each higher node, and keeps load * inverse_pivot.
-    """
-    node, edge, begin = cursor[0], cursor[1], cursor[2]
-    while node < last and begin + len(ground) - node <= len(factor.high):
-        edge, end = _gather_row(matrix, factor, fill, node, edge, begin)
-        high, share = factor.high[begin:end], factor.value[begin:end]
-        _sort_by_weight(high, share)
-        total = 0.0
-        for weight in share:
-            total += weight
+    edges: Entries, shares: Shares, fill: Fill, row: Row, ground: Floats, inverse_pivot: Floats, cursor: Ints,
+    last_node: int, most_work: int,
+) -> int:  # fmt: skip
+    """Eliminate nodes until either limit is reached. Returns 0, or the room that the next row needs and lacks."""
+    node, edge, entry, work = cursor[NODE], cursor[EDGE], cursor[ENTRY], cursor[WORK]
+    while node < last_node and work < most_work:
+        if node % BLOCK == 0:
+            enter_block(fill, node // BLOCK)
+        edge, size = _gather(edges, fill, row, node, edge)
+        room = size + _EXACT_ROW
+        if entry + room > len(shares.high) or slots_needed(fill, room) > len(fill.slots):
+            return room
+        fill.first[node] = 0
+        _sort(row, size)
+        total = _sum_from_heaviest(row, size)
         inverse_pivot[node] = scale = 1.0 / (total + ground[node])
-        _add_clique_tree(high, share, fill, begin, scale)
-        for place in range(len(high)):
-            share[place] *= scale
-            ground[high[place]] += share[place] * ground[node]
-            factor.low[np.uint64(begin + place)] = node
-        node, begin = node + 1, end
-    cursor[0], cursor[1], cursor[2] = node, edge, begin
-
-
-@inner
-def _gather_row(matrix: Entries, factor: Entries, fill: Fill, node: int, edge: int, begin: int) -> tuple[int, int]:
-    """Write the node's own and added edges into its row, merging parallel ones. Returns the next edge and entry."""
-    high, weight, size = factor.high[begin:], factor.value[begin:], np.uint32(0)
-    while edge < len(matrix.low) and matrix.low[edge] == node:
-        high[size], weight[size], fill.place[matrix.high[edge]] = matrix.high[edge], matrix.value[edge], size
-        edge, size = edge + 1, np.uint32(size + 1)
-    slot = fill.first[node]
-    while slot != 0:
-        other = fill.other[slot]
-        place = fill.place[other]
-        if place < size and high[place] == other:
-            weight[place] += fill.weight[slot]
+        if size <= _EXACT_ROW:
+            _add_clique(row, size, fill, scale)
         else:
-            high[size], weight[size], fill.place[other] = other, fill.weight[slot], size
-            size = np.uint32(size + 1)
-        following = fill.following[slot]
-        fill.following[slot], fill.following[0] = fill.following[0], slot
-        slot = following
-    fill.first[node] = 0
-    return edge, begin + int(size)
+            _add_clique_tree(row, size, fill, work, scale)
+        grounded = ground[node] * scale
+        for place in range(size):
+            ground[row.other[place]] += row.weight[place] * grounded
+        entry = _write_shares(row, size, scale, shares, node, entry)
+        node += 1
+        work += size + 1
+        cursor[NODE], cursor[EDGE], cursor[ENTRY], cursor[WORK] = node, edge, entry, work
+    return 0
 
 
-@inner
-def _sort_by_weight(other: Links, weight: Floats) -> None:
-    """Shell sort, lightest first. Most rows are short, and get one insertion pass."""
-    gap = np.uint64(1)
-    while gap * 9 < len(other):
-        gap = np.uint64(3) * gap + np.uint64(1)
-    while gap > 0:
-        for slot in range(gap, np.uint64(len(other))):
-            moving, key, hole = other[slot], weight[slot], np.uint64(slot)
-            while hole >= gap and weight[hole - gap] > key:
-                other[hole], weight[hole] = other[hole - gap], weight[hole - gap]
-                hole -= gap
-            other[hole], weight[hole] = moving, key
-        gap //= np.uint64(3)
+@inlined
+def _gather(edges: Entries, fill: Fill, row: Row, node: int, edge: int) -> tuple[int, int]:
+    """Put the node's own and added edges in the row, merging parallel ones. Returns the next edge and the size."""
+    size = np.uint32(0)
+    while edge < len(edges.low) and edges.low[np.uint64(edge)] == node:
+        other = edges.high[np.uint64(edge)]
+        row.other[size], row.weight[size], row.place[other] = other, edges.value[np.uint64(edge)], size
+        edge += 1
+        size = np.uint32(size + 1)
+    slots, slot = fill.slots, fill.first[node]
+    while slot != 0:
+        other = slots[slot].other
+        row.other[size], row.weight[size] = other, 0.0
+        place = min(row.place[other], size)
+        place = place if row.other[place] == other else size
+        row.weight[place] += slots[slot].weight
+        row.place[other] = place
+        size = np.uint32(size + (place == size))
+        slot = slots[slot].following
+    return edge, int(size)
 
 
-@inner
-def _add_clique_tree(other: Links, weight: Floats, fill: Fill, seed: int, inverse_pivot: float) -> None:
+@inlined
+def _sort(row: Row, size: int) -> None:
+    """Order the row by weight. Any order keeps the expectation, so near enough will do."""
+    order = row.order
+    if size > _SHORT_ROW:
+        _sort_by_exponent(row, size)
+        return
+    for end in range(size):  # Insertion with no branch that depends on the data.
+        moving = (_bits(row.weight[end]) >> 32 << 32) | end
+        for rank in range(end):
+            order[rank], moving = min(order[rank], moving), max(order[rank], moving)
+        order[end] = moving
+
+
+@inlined
+def _sort_by_exponent(row: Row, size: int) -> None:
+    start, top = row.class_start, 0
+    for place in range(size):
+        top = max(top, _bits(row.weight[place]))
+    for index in range(_CLASSES):
+        start[index] = 0
+    for place in range(size):
+        start[_weight_class(row.weight[place], top)] += 1
+    left = size
+    for index in range(_CLASSES):
+        start[index] = left = left - start[index]
+    for place in range(size):
+        weight_class = _weight_class(row.weight[place], top)
+        row.order[start[weight_class]] = place
+        start[weight_class] += 1
+
+
+@inlined
+def _weight_class(weight: float, top: int) -> np.uint64:
+    """About log₂ of the factor by which it is lighter than the weight with the bits `top`."""
+    return np.uint64(min((top - _bits(weight)) >> 52, _CLASSES - 1))
+
+
+@inlined
+def _bits(weight: float) -> int:
+    return int(np.float64(weight).view(np.int64))
+
+
+@inlined
+def _sum_from_heaviest(row: Row, size: int) -> float:
+    row.heavier[size] = total = 0.0
+    for rank in range(size - 1, -1, -1):
+        total += row.weight[np.uint32(row.order[np.uint64(rank)])]
+        row.heavier[np.uint64(rank)] = total
+    return total
+
+
+@inlined
+def _add_clique(row: Row, size: int, fill: Fill, inverse_pivot: float) -> None:
+    for place in range(size):
+        share = row.weight[place] * inverse_pivot
+        for earlier in range(place):
+            add_edge(fill, row.other[place], row.other[earlier], share * row.weight[earlier])
+
+
+@inlined
+def _add_clique_tree(row: Row, size: int, fill: Fill, seed: int, inverse_pivot: float) -> None:
     """Join each neighbour to one heavier neighbour, picked in proportion to weight."""
-    last = len(other) - 1
-    heavier = weight[last] if last >= 0 else 0.0
-    for slot in range(last - 1, -1, -1):
-        partner, left = last, unit_hash(seed + slot) * heavier - weight[last]
-        while left > 0.0 and partner > slot + 1:
-            partner -= 1
-            left -= weight[partner]
-        _add_edge(fill, other[slot], other[partner], weight[slot] * heavier * inverse_pivot)
-        heavier += weight[slot]
+    for rank in range(size - 1):
+        heavier = row.heavier[np.uint64(rank + 1)]
+        drawn = unit_hash(seed + rank) * heavier
+        partner, choices = 0, size
+        while choices > 1:
+            half = choices >> 1
+            partner += half & ((_bits(drawn) - _bits(row.heavier[np.uint64(partner + half)])) >> 63)
+            choices -= half
+        light, heavy = np.uint32(row.order[rank]), np.uint32(row.order[np.uint64(max(partner, rank + 1))])
+        add_edge(fill, row.other[light], row.other[heavy], row.weight[light] * (heavier * inverse_pivot))
 
 
-@inner
-def _add_edge(fill: Fill, u: np.uint32, v: np.uint32, weight: float) -> None:
-    new = fill.following[0]
-    fill.following[0] = fill.following[new]
-    fill.other[new], fill.weight[new] = max(u, v), weight
-    fill.following[new], fill.first[min(u, v)] = fill.first[min(u, v)], new
-
-
-@inner
-def hand_over(giver: Fill, taker: Fill, first_node: int) -> None:
-    """Move the edges that one half's elimination left among the separator's nodes."""
-    for node in range(first_node, len(giver.first)):
-        while giver.first[node] != 0:
-            slot = giver.first[node]
-            _add_edge(taker, np.uint32(node), giver.other[slot], giver.weight[slot])
-            giver.first[node] = giver.following[slot]
-            giver.following[slot], giver.following[0] = giver.following[0], slot
-
-
-@inner
-def pass_loads_up(factor: Entries, inverse_pivot: Floats, values: Floats, own: Floats) -> float:
-    """The first half of a solve, in place. `own` is the part's stretch of `values`. Returns its load · potential."""
-    low, high, share = factor
-    for entry in range(len(low)):
-        values[high[entry]] += share[entry] * values[low[entry]]
-    energy = 0.0
-    for node in range(len(own)):
-        energy += own[node] * own[node] * inverse_pivot[node]
-        own[node] *= inverse_pivot[node]
-    return energy
-
-
-@inner
-def pass_potentials_down(factor: Entries, values: Floats) -> None:
-    low, high, share = factor
-    for back in range(len(low)):
-        entry = np.uint64(len(low) - 1 - back)
-        values[low[entry]] += share[entry] * values[high[entry]]
-
-
-@inner
-def add_edge_flows(matrix: Entries, potential: Floats, outflow: Floats) -> float:
-    """Add each edge's flow to its ends. Returns potential · outflow, as a sum of squares."""
-    low, high, weight = matrix
-    energy = 0.0
-    for edge in range(len(low)):
-        drop = potential[low[edge]] - potential[high[edge]]
-        outflow[low[edge]] += weight[edge] * drop
-        outflow[high[edge]] -= weight[edge] * drop
-        energy += weight[edge] * drop * drop
-    return energy
+@inlined
+def _write_shares(row: Row, size: int, inverse_pivot: float, shares: Shares, node: int, entry: int) -> int:
+    """Returns the next entry. A share's error does little harm if it is no more than the share, and the sum holds."""
+    scale = WHOLE * inverse_pivot
+    total = row.heavier[0] * scale
+    left = np.int64(total + 0.5)
+    for rank in range(size - 1):
+        place = np.uint32(row.order[rank])
+        is_felt = total - row.heavier[np.uint64(rank + 1)] * scale > _NEGLIGIBLE
+        share = np.int64(row.weight[place] * scale) * is_felt
+        shares.high[np.uint64(entry)], shares.code[np.uint64(entry)] = row.other[place], 2 * share
+        left -= share
+        entry += share > 0
+    shares.high[np.uint64(entry)] = row.other[np.uint32(row.order[size - 1])] if size > 0 else node
+    shares.code[np.uint64(entry)] = 2 * left + 1
+    return entry + 1

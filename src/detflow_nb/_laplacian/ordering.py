@@ -1,8 +1,9 @@
 """An elimination order with little fill that keeps neighbours close in memory, in O(n + m).
 
-An independent set of low-degree nodes goes first. The rest go in rounds that a fixed hash assigns, with hubs
-last. Within a round nodes stand in breadth-first order, so each round is one sweep across the graph.
-A large graph with a small separator is ordered as two halves and then the separator, so that two cores can share it.
+An independent set of low-degree nodes goes first. The rest go in rounds that a fixed hash assigns, with high degrees
+last. Within a round nodes stand in breadth-first order, so each round is one sweep across the graph. The sweep avoids
+*hubs*, which would hide the graph's shape. A large graph is cut along the sweep into parts that threads can work on
+alone, with the hubs and the nodes between the parts shared.
 """
 
 import math
@@ -13,33 +14,62 @@ from detflow_nb._graph.adjacency import Adjacency, build_adjacency, group_by
 from detflow_nb._graph.hashing import unit_hash
 from detflow_nb._graph.traversal import search
 from detflow_nb._jit import inner
-from detflow_nb._model.arrays import Ids
-from detflow_nb._runtime import workers
+from detflow_nb._model.arrays import Ids, Mask
+from detflow_nb._runtime.workers import part_count
 
 _ROUNDS = 256
-_LARGEST_SEPARATOR = 1 / 16
+# A hub has this many times the mean degree.
+_HUB = 32
+_MOST_SHARED = 1 / 16
 # Each round takes about a third of what is left. More would let runs of adjacent nodes build up long rows.
 _ROUNDS_PER_E_FOLD = 2.5
 
 
 def elimination_rank(node_count: int, tail: Ids, head: Ids) -> tuple[Ids, tuple[int, ...]]:
-    """Each node's place in the order, and where each part but the last ends. The last, a separator, may be empty."""
-    numbers = np.arange(node_count, dtype=np.int32)
+    """Each node's place in the order, and where each part ends. The nodes after the last part are shared."""
     graph = build_adjacency(node_count, tail, head)
-    sweep = search(graph, np.ones(2 * len(tail), np.bool_), numbers, True)[0]
-    rounds, part = np.zeros((2, node_count), np.int32)
+    is_hub = np.diff(graph.start) > _HUB * (2 * len(tail) / max(node_count, 1) + 1)
+    sweep = _sweep(graph, tail, head, is_hub)
+    rounds = np.zeros(node_count, np.int32)
     _assign_rounds(graph, sweep, rounds)
-    ends: tuple[int, ...] = (node_count,)
-    if len(tail) >= workers.LEAST_ARCS:
-        part[sweep[node_count // 2 :]] = 1
-        crossing = np.flatnonzero(part[tail] != part[head])
-        separator = np.unique(np.where(part[tail[crossing]], tail[crossing], head[crossing]))
-        if len(separator) <= _LARGEST_SEPARATOR * node_count:
-            part[separator], ends = 2, (node_count // 2, node_count - len(separator))
-            rounds += _ROUNDS * part
+    part, parts = _divide(sweep, tail, head, is_hub)
+    starts, order = group_by((rounds + _ROUNDS * part)[sweep], (parts + 1) * _ROUNDS)
     rank = np.empty(node_count, np.int32)
-    rank[sweep[group_by(rounds[sweep], 3 * _ROUNDS)[1]]] = numbers
-    return rank, ends
+    rank[sweep[order]] = np.arange(node_count, dtype=np.int32)
+    return rank, tuple(starts[_ROUNDS:-1:_ROUNDS].tolist())
+
+
+def _sweep(graph: Adjacency, tail: Ids, head: Ids, is_hub: Mask) -> Ids:
+    """The second search starts where the first ended, at an edge of the graph, and so has narrow fronts."""
+    is_open = np.repeat(~(is_hub[tail] | is_hub[head]), 2)
+    first = search(graph, is_open, np.arange(len(is_hub), dtype=np.int32), True)[0]
+    return search(graph, is_open, first[::-1].copy(), True)[0]
+
+
+def _divide(sweep: Ids, tail: Ids, head: Ids, is_hub: Mask) -> tuple[Ids, int]:
+    """Each node's part, and the number of parts, which also stands for shared. With no small cut, all are shared."""
+    node_count = len(sweep)
+    wanted = parts = part_count(len(tail))
+    part = np.zeros(node_count, np.int32)
+    while parts > 1:
+        part[sweep] = np.arange(node_count) * parts // node_count
+        part[is_hub] = parts
+        _share_borders(tail, head, part, parts)
+        if np.count_nonzero(part == parts) <= _MOST_SHARED * node_count:
+            return part, parts
+        parts //= 2
+    if wanted == 1:
+        return part, 1
+    parts = min(wanted, max(2, len(tail) // (4 * node_count)))  # Each adds a copy of every node vector.
+    return np.full(node_count, parts, np.int32), parts
+
+
+@inner
+def _share_borders(tail: Ids, head: Ids, part: Ids, shared: int) -> None:
+    for edge in range(len(tail)):
+        u, v = tail[edge], head[edge]
+        if part[u] != part[v]:
+            part[u if part[u] > part[v] else v] = shared
 
 
 @inner

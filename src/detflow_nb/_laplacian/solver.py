@@ -1,149 +1,163 @@
 """Route a load through a weighted graph as its electrical flow, approximately.
 
-Conjugate gradients, preconditioned by approximate elimination, find the node potentials. What they leave unrouted
-can go along a maximum-weight spanning tree, and they stop as soon as that is small beside each tree arc's slack.
-An iteration takes O(m log n).
+Preconditioned conjugate gradients find the node potentials. What they leave unrouted can go along a maximum-weight
+spanning tree, and they stop as soon as that is small beside each tree arc's slack. An iteration takes O(m log n).
 """
 
-import itertools
+from collections.abc import Iterator
+from functools import cached_property, partial
+from itertools import repeat
+from operator import call
+from typing import Any
 
 import numpy as np
 
-from detflow_nb._graph.forest import Forest, heavy_forest, root_forest
+from detflow_nb._graph.forest import Forest, greedy_forest, heaviest_first, root_forest
 from detflow_nb._jit import inner
-from detflow_nb._laplacian.elimination import Entries, hand_over, new_fill
-from detflow_nb._laplacian.part import Part
-from detflow_nb._model.arrays import Floats, Ids
+from detflow_nb._laplacian.choice import Choice
+from detflow_nb._laplacian.division import Division
+from detflow_nb._laplacian.factor import Factor
+from detflow_nb._laplacian.matrix import Laplacian
+from detflow_nb._laplacian.wheel import Wheel
+from detflow_nb._model.arrays import Array, Floats, Ids
 from detflow_nb._runtime.monitor import Monitor
 from detflow_nb._runtime.workers import Workers
 
-_MOST_ITERATIONS = 100
+_MOST_FACTOR_ITERATIONS = 100
 # The leftover falls about as the root of the energy, so it is measured again only when it may be this near enough.
-_NEARLY = 2.0
+_NEARLY = 1.5
 
 
 class LaplacianSolver:
-    """For arcs that point to their higher end, sorted by both ends, with those to the last node, the ground, last."""
+    """For arcs that point to their higher end. Those that do not lead to the last node, the ground, are sorted."""
 
     def __init__(
         self, tail: Ids, head: Ids, node_count: int, part_ends: tuple[int, ...], workers: Workers, monitor: Monitor
     ) -> None:
         self._tail, self._head, self._workers, self._monitor = tail, head, workers, monitor
-        size = node_count - 1
-        inside = int(np.count_nonzero(head != size))
-        is_new = np.ones(inside, np.bool_)
-        is_new[1:] = (tail[1:inside] != tail[:inside][:-1]) | (head[1:inside] != head[:inside][:-1])
-        low, high = (ends[:inside][is_new].view(np.uint32) for ends in (tail, head))
-        # Parallel arcs share an entry, and the entries of arcs to the ground follow the others.
-        self._entry = np.concatenate((np.cumsum(is_new, dtype=np.int32) - 1, len(low) + tail[inside:]))
-        self._weights = np.empty(len(low) + size)
-        self._ground, self._inverse_pivot = self._weights[len(low) :], np.empty(size)
-        self._direction, self._leftover = np.zeros(node_count), np.zeros(node_count)
-        parts: list[Part] = []
-        for first, last in itertools.pairwise((0, *part_ends, size)):
-            edges = slice(*np.searchsorted(low, np.array([first, last], np.uint32)))
-            matrix = Entries(low[edges], high[edges], self._weights[edges])
-            if len(parts) == len(part_ends):
-                shared = parts[0].fill, parts[0].scratch, parts[0].ground
-            else:
-                shared = new_fill(size, len(matrix.low) if parts else len(low)), np.zeros(size), np.zeros(size)
-            parts.append(Part(slice(first, last), matrix, *shared))
-        *self._halves, self._separator = parts
-        spanning = root_forest(node_count, tail, head, heavy_forest(node_count, tail, head, np.ones(len(tail))), size)
-        self._anchors = np.flatnonzero(spanning.parent[:size] < 0)  # A node of each component that lacks the ground.
-        self.tree: Forest
+        self._division = Division(node_count - 1, part_ends)
+        self._matrix = Laplacian(tail, head, self._division, workers)
+        self._choice = Choice(node_count, len(self._matrix.edges.low))
+        self._direction, self._leftover = np.zeros((2, node_count))
+        self._span(heaviest_first(tail, head, np.ones(len(tail))))
+        self._anchors = np.flatnonzero(self.tree.parent[:-1] < 0)  # A node of each component that lacks the ground.
+        self.iterations = 0
 
-    def factor(self, weight: Floats, leak: float) -> None:
-        """Take new arc weights. Each node also gets a weight of `leak` to the ground."""
-        _add_up(self._entry, weight, self._weights)
-        self._ground += leak
+    @property
+    def work(self) -> int:
+        """What all solves so far have cost, in units of one edge in one product with the matrix."""
+        return self._choice.total_work
+
+    def factor(self, weight: Floats, leak: float, spare: Floats | None = None) -> None:
+        """Take new arc weights. Each node also gets a weight of `leak` to the ground. `spare` may be overwritten."""
+        jobs = partial(heaviest_first, self._tail, self._head, weight), partial(self._matrix.weigh, weight, leak)
+        order: Any = self._workers.map(call, jobs)[0]
         if len(self._anchors):
-            self._ground[self._anchors] += weight.max()
-        shared = self._separator.nodes
-        for half in self._halves:
-            half.ground[half.nodes], half.ground[shared] = self._ground[half.nodes], 0.0
-        self._workers.map(lambda part: self._factor_or_span(part, weight), [*self._halves, None])
-        for half in self._halves[1:]:
-            hand_over(half.fill, self._separator.fill, shared.start)
-            self._separator.ground[shared] += half.ground[shared]
-        self._separator.ground[shared] += self._ground[shared]
-        self._separator.factor(self._inverse_pivot, self._monitor)
-
-    def _factor_or_span(self, part: Part | None, weight: Floats) -> None:
-        if part is not None:
-            part.factor(self._inverse_pivot, self._monitor)
+            self._matrix.ground[self._anchors] += weight.max()
+        self._choice.start_turn()
+        if self._choice.is_wheel:
+            vars(self).pop("_factor", None)
+            self._span(order)
+            self._monitor.check()
+            self._wheel.build(self.tree)
         else:
-            ends = len(self._leftover), self._tail, self._head
-            self.tree = root_forest(*ends, heavy_forest(*ends, weight), len(self._ground))
+            self._eliminate(spare, partial(self._span, order))
 
     def solve(self, load: Floats, potential: Floats, slack: Floats, tolerance: float) -> None:
         """Improve `potential` until no node's leftover exceeds tolerance * its `slack`. It consumes `load`."""
-        self._direction[:], potential[:] = potential, 0.0
-        step, previous, worth_checking = 1.0, np.inf, np.inf
-        self._multiply(None)
-        for _ in range(_MOST_ITERATIONS):
-            energy = self._advance(step, potential, load)
+        if potential.any():
+            self._matrix.multiply(potential)
+            load[:-1] -= self._division.total(self._matrix.scratch)
+        self.route(load, potential, slack, tolerance)
+
+    def route(self, load: Floats, potential: Floats, slack: Floats, tolerance: float) -> None:
+        """Like `solve`, but `load` is what `potential` still leaves unrouted."""
+        worth_checking = np.inf
+        for energy in self._iterate(load, potential):
             if energy <= worth_checking:
                 worst = _worst_share(self.tree, load, slack, self._leftover)
                 if not worst > tolerance:
                     return
                 worth_checking = energy * (_NEARLY * tolerance / worst) ** 2
-            self._monitor.check()
-            stiffness = self._multiply(energy / previous)
-            if not (energy > 0 and stiffness > 0):
+
+    def route_roughly(self, load: Floats, potential: Floats, most_energy: float) -> None:
+        """Like `route`, until the load that is left would take about `most_energy` to route."""
+        for energy in self._iterate(load, potential):
+            if energy <= most_energy:
                 return
-            step, previous = energy / stiffness, energy
 
-    def _advance(self, step: float, potential: Floats, load: Floats) -> float:
-        """Take the step, and begin to solve the factored system for what load remains. Returns load · solution."""
+    def _iterate(self, load: Floats, potential: Floats) -> Iterator[float]:
+        """Yield an estimate of the energy left to route, before each iteration."""
+        if self._choice.is_wheel:
+            for energy in self._conjugate_gradients(self._wheel, load, potential):
+                if not self._choice.is_wheel:
+                    break
+                yield energy
+            if self._choice.is_wheel:
+                return
+            self._eliminate(None)
+        energies = self._conjugate_gradients(self._factor, load, potential)
+        yield from (energy for _, energy in zip(range(_MOST_FACTOR_ITERATIONS), energies, strict=False))
 
-        def work(half: Part) -> float:
-            half.advance(step, self._direction, potential, load)
-            return half.pass_up(self._inverse_pivot)
+    def _conjugate_gradients(self, guide: Wheel | Factor, load: Floats, potential: Floats) -> Iterator[float]:
+        loads, potentials, directions = map(self._division.cut, (load, potential, self._direction))
+        outflows = self._division.stretches(self._matrix.scratch)
+        for stretch, given in zip(guide.stretches, loads, strict=True):
+            stretch[:] = given
+        self._direction[:] = 0.0
+        previous = np.inf
+        while (energy := guide.pass_up()) > 0:
+            yield energy
+            self._monitor.check()
+            guide.pass_down()
+            self._workers.map(_turn, repeat(energy / previous), directions, guide.stretches)
+            stiffness = self._matrix.multiply(self._direction)
+            if not 0 < stiffness < np.inf:
+                return
+            step = repeat(energy / stiffness)
+            self._workers.map(_advance, step, directions, outflows, potentials, loads, guide.stretches)
+            previous = energy
+            self.iterations += 1
+            self._choice.count_iteration()
 
-        self._separator.advance(step, self._direction, potential, load)
-        energy = sum(self._workers.map(work, self._halves))
-        self._fold()
-        return energy + self._separator.pass_up(self._inverse_pivot)
+    def release(self) -> None:
+        """Free the preconditioners until the next `factor`."""
+        vars(self).pop("_factor", None)
+        vars(self).pop("_wheel", None)
 
-    def _multiply(self, keep: float | None) -> float:
-        """Finish that solve to turn the direction, unless `keep` is None, and find the direction's outflow."""
-        direction, separator, shared = self._direction, self._separator, self._separator.nodes
+    def _eliminate(self, spare: Floats | None, *beside: partial[None]) -> None:
+        vars(self).pop("_wheel", None)
+        self._factor.build(np.empty(2 * len(self._tail)) if spare is None else spare, *beside)
+        self._choice.count_factor(self._factor.work, self._factor.entry_count)
 
-        def work(half: Part) -> float:
-            if keep is not None:
-                half.turn(keep, direction)
-            half.scratch[shared] = 0.0
-            return half.to_ground(self._ground, direction) + half.along_edges(direction)
+    def _span(self, order: Ids) -> None:
+        ends = len(self._leftover), self._tail, self._head
+        self.tree = root_forest(*ends, greedy_forest(*ends, order), self._division.node_count)
 
-        if keep is not None:
-            separator.turn(keep, direction)
-            for half in self._halves[1:]:
-                half.scratch[shared] = separator.scratch[shared]
-        energy = sum(self._workers.map(work, self._halves))
-        if shared.start < shared.stop:
-            self._fold()
-            from_halves = separator.scratch[shared].copy()
-            energy += separator.to_ground(self._ground, direction) + separator.along_edges(direction)
-            separator.scratch[shared] += from_halves
-        return energy
+    @cached_property
+    def _factor(self) -> Factor:
+        return Factor(self._matrix, self._monitor)
 
-    def _fold(self) -> None:
-        shared = self._separator.nodes
-        for half in self._halves[1:]:
-            self._separator.scratch[shared] += half.scratch[shared]
-            half.scratch[shared] = 0.0
+    @cached_property
+    def _wheel(self) -> Wheel:
+        return Wheel(self._matrix)
 
 
 @inner
-def _add_up(entry: Ids, weight: Floats, total: Floats) -> None:
-    total[:] = 0.0
-    for arc in range(len(entry)):
-        total[np.uint32(entry[arc])] += weight[arc]
+def _turn(keep: float, direction: Floats, added: Floats) -> None:
+    for node in range(len(direction)):
+        direction[node] = keep * direction[node] + added[node]
 
 
 @inner
-def sum_up_tree(tree: Forest, values: Floats) -> None:
+def _advance(step: float, direction: Floats, outflow: Floats, potential: Floats, load: Floats, copy: Floats) -> None:
+    for node in range(len(load)):
+        potential[node] += step * direction[node]
+        copy[node] = load[node] = load[node] - step * outflow[node]
+
+
+@inner
+def sum_up_tree(tree: Forest, values: Array) -> None:
     """Replace each value by its subtree's sum: what the node must send to its parent."""
     for node in tree.upward:
         values[np.uint32(tree.parent[np.uint32(node)])] += values[np.uint32(node)]
