@@ -6,7 +6,7 @@ import pytest
 
 import detflow_nb as df
 from asv_benchmarks.generators import SHAPES
-from detflow_nb._classic.primal_dual import augment, driver
+from detflow_nb._classic.primal_dual import augment, driver, hubs
 
 METHOD = "primal_dual"
 
@@ -25,12 +25,42 @@ def random_problem(seed):
 
 @pytest.mark.parametrize("slice_work", [30, 10**6])
 def test_searches_from_both_ends_agree_with_the_simplex(monkeypatch, slice_work):
-    monkeypatch.setattr(driver, "_GROUPING_WORK", 0)
+    monkeypatch.setattr(driver, "GROUPING_WORK", 0)
     oracles.cut_slices_short(monkeypatch, slice_work)
     outcomes = set()
     for seed in range(150):
         with oracles.naming(seed):
             problem = random_problem(seed)
+            ours = oracles.summary(oracles.outcome(problem, METHOD))
+            assert ours == oracles.summary(oracles.outcome(problem, "simplex"))
+            outcomes.add(type(ours))
+    assert outcomes == {int, str}
+
+
+def rows_and_hubs(seed):
+    """Parallel and closed arcs, split supplies, arcs among the hubs, and sometimes no flow, or all turned round."""
+    rng = np.random.default_rng(seed)
+    count, most = int(rng.integers(1, 7)), int(rng.choice([1, 1, 6]))
+    rows = int(rng.integers(8 * count, 150))
+    tail = np.r_[np.repeat(count + np.arange(rows), 2 * count), rng.integers(0, count, rng.integers(0, 3 * count))]
+    head, capacity = rng.integers(0, count, len(tail)), rng.integers(seed % 4 > 0, most + 2, len(tail))
+    supply = rng.integers(1, most + 1, rows)
+    supply = np.r_[-rng.multinomial(supply.sum(), rng.dirichlet([9] * count)), supply]
+    cost = rng.integers(-2, rng.choice([3, 1000]), len(tail)) + 50 * (head == 0)
+    order = rng.permutation(len(tail))
+    tail, head, supply = (head, tail, -supply) if seed % 3 == 0 else (tail, head, supply)
+    return df.MinCostProblem(tail[order], head[order], cost[order], capacity[order], supply)
+
+
+@pytest.mark.parametrize("spare", [0, 2])
+def test_searches_among_hubs_agree_with_the_simplex(monkeypatch, spare):
+    monkeypatch.setattr(hubs, "_SPARE", spare)
+    monkeypatch.setattr(driver, "_by_searches", None)
+    oracles.cut_slices_short(monkeypatch, 3000)
+    outcomes = set()
+    for seed in range(150):
+        with oracles.naming(seed):
+            problem = rows_and_hubs(seed)
             ours = oracles.summary(oracles.outcome(problem, METHOD))
             assert ours == oracles.summary(oracles.outcome(problem, "simplex"))
             outcomes.add(type(ours))

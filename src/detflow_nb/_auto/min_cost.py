@@ -10,7 +10,7 @@ from detflow_nb._auto.leaves import without_leaves
 from detflow_nb._auto.race import TINY, Entrant, Race
 from detflow_nb._classic.cost_scaling.driver import cost_scaling
 from detflow_nb._classic.meter import Meter, Run
-from detflow_nb._classic.primal_dual.driver import primal_dual
+from detflow_nb._classic.primal_dual.driver import has_few_hubs, primal_dual
 from detflow_nb._classic.pseudoflow.driver import pseudoflow
 from detflow_nb._classic.push_relabel.driver import push_relabel
 from detflow_nb._classic.simplex.driver import is_dense, network_simplex
@@ -18,7 +18,7 @@ from detflow_nb._classic.simplex.small import small_simplex
 from detflow_nb._exact.scaling import bit_length
 from detflow_nb._graph.network import Network, Solution
 from detflow_nb._jit import inner
-from detflow_nb._model.arrays import Ints, highest, lowest
+from detflow_nb._model.arrays import Ints, highest, largest_magnitude, lowest
 from detflow_nb._model.options import Hint, Settings
 from detflow_nb._runtime.monitor import Monitor
 
@@ -28,16 +28,16 @@ Finish = Callable[[Network, Settings, Monitor], Solution]
 # Leaves are looked for in graphs with fewer arcs a node. A tree with arcs both ways has two.
 _LEAFY = 3.5
 _PEELING_WORK = 20
-# Searches stay small with at most so many arcs a node, and either few units at a terminal or few terminals.
+# Paths are few and searches small with at most so many arcs a node, if terminals have few units each, or are very few
+# (times √n), or are a small share of the nodes and no capacity is below a supply.
 _SPARSE = 12
-_FEW_UNITS = 2
-_FEW_TERMINALS = 0.3  # Times √n.
+_FEW_UNITS = 1.5
+_FEW_TERMINALS = 0.3
+_RARE_TERMINALS = 0.1
 # The simplex makes a few pivots a node, each of which prices √m arcs. Cost scaling overtakes it at this n m, for costs
 # of up to so many bits.
 _SCALING_SIZE = 2**34
 _SCALING_BITS = 20
-# The primal-dual method wins soon or not at all, so it has only this share of the second lane.
-_OUTSIDER = 0.1
 # When feasibility comes into doubt, in sorts.
 _FIRST_DOUBT, _SECOND_DOUBT = 1, 6
 _LEAST_DOUBTED = 2**15
@@ -69,7 +69,7 @@ def _race(
 
     def enter(name: str, start: Start, opening: float = 0) -> Entrant[Solution]:
         meter = Meter(size)
-        return Entrant(name, start(meter), meter, _OUTSIDER if name == "primal_dual" else 1, opening)
+        return Entrant(name, start(meter), meter, opening)
 
     methods = _methods(network, hint)
     entrants = [enter(name, start) for name, start in methods.items()]
@@ -93,10 +93,10 @@ def _methods(network: Network, hint: Hint | None) -> dict[str, Start]:
         is_large = arc_count * node_count >= _SCALING_SIZE and not is_dense(network)
         if hint is None and is_large and bit_length(network.cost) <= _SCALING_BITS:
             methods = {"push_relabel": methods["push_relabel"]} | methods
-    if can_fill_all or not has_negative_costs:
-        methods["primal_dual"] = partial(primal_dual, network)
-        if hint is None and _has_few_paths(network, has_negative_costs):
-            methods = {"primal_dual": methods["primal_dual"]} | methods
+    # The primal-dual method wins soon or not at all, so it enters only as the favourite.
+    may_search = hint is None and (can_fill_all or not has_negative_costs)
+    if may_search and (_has_few_paths(network, has_negative_costs) or has_few_hubs(network)):
+        methods = {"primal_dual": partial(primal_dual, network)} | methods
     return methods
 
 
@@ -118,4 +118,7 @@ def _has_few_paths(network: Network, has_negative_costs: bool) -> bool:
     if has_negative_costs:
         filled = capacity[cost < 0]
         terminals, units = terminals + len(filled), units + len(filled) * highest(filled)
-    return units <= _FEW_UNITS * terminals or terminals <= _FEW_TERMINALS * len(supply) ** 0.5
+    if units <= _FEW_UNITS * terminals or terminals <= _FEW_TERMINALS * len(supply) ** 0.5:
+        return True
+    is_rare = terminals <= _RARE_TERMINALS * len(supply) and not has_negative_costs
+    return is_rare and not ((capacity > 0) & (capacity < largest_magnitude(supply))).any()

@@ -36,20 +36,19 @@ _ROUND = 1 / 4
 
 
 class Entrant(Generic[Answer]):
-    """A run, and its `share` of the second lane from its `opening` on, in sorts. If it returns None, it has left."""
+    """A run, which waits until the clock shows `opening` sorts. If it returns None, it has left."""
 
-    def __init__(self, name: str, run: Run[Answer | None], meter: Meter, share: float = 1, opening: float = 0) -> None:
+    def __init__(self, name: str, run: Run[Answer | None], meter: Meter, opening: float = 0) -> None:
         self.name = name
         self.meter = meter
         self.opening = opening * meter.sort
         self.answer: Answer | None = None
         self.is_running = True
         self._run = run
-        self._share = share
 
     def debt(self) -> float:
         """The entrant with the least is next in the second lane."""
-        return max(self.meter.work, self.meter.forecast / 2) / self._share
+        return max(self.meter.work, self.meter.forecast / 2)
 
     def advance(self, until: float, check: Callable[[], None]) -> None:
         while self.is_running and self.meter.work < until:

@@ -16,13 +16,13 @@ from detflow_nb._classic.primal_dual.search import (
     WORK,
     Flow,
     Side,
-    Star,
     advance,
     has_met,
     list_carrier,
     move_potentials,
     restart,
 )
+from detflow_nb._classic.primal_dual.star import Star
 from detflow_nb._jit import inlined, inner
 from detflow_nb._model.arrays import Ints, Links
 

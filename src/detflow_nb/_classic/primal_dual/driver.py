@@ -8,14 +8,15 @@ import numpy as np
 
 from detflow_nb._classic.meter import Meter, Run
 from detflow_nb._classic.primal_dual.augment import LONG_WORK, PATHS, RISE_LEFT, SENT, WAITING, Agenda, begin, send_some
+from detflow_nb._classic.primal_dual.hubs import among_hubs, hub_numbers
 from detflow_nb._classic.primal_dual.queue import FAR, PADDING
-from detflow_nb._classic.primal_dual.search import Flow, Side, Star, list_carrier
+from detflow_nb._classic.primal_dual.search import Flow, Side, list_carrier
+from detflow_nb._classic.primal_dual.star import GROUPING_WORK, Star, arcs_by_origin
 from detflow_nb._graph.network import Network, Solution
 from detflow_nb._jit import inner
 from detflow_nb._model.arrays import Ints, Links, highest, lowest
 
 _SETUP_WORK = 12
-_GROUPING_WORK = 25
 _LOWERING_PASSES = 4
 # Backward searches raise the potentials of the deficits, and stop before these could overflow.
 _MOST_RISE = 2**58
@@ -27,15 +28,28 @@ _NO_STAR = Star._make(np.empty(0, kind) for kind in (np.uint32, np.uint32, np.ui
 
 
 def primal_dual(network: Network, meter: Meter) -> Run[Solution]:
+    ready = _oriented(network)
+    number = hub_numbers(ready)
+    amount, potential = yield from (_by_searches(ready, meter) if number is None else among_hubs(ready, number, meter))
+    return Solution(amount, potential if ready is network else -potential)
+
+
+def has_few_hubs(network: Network) -> bool:
+    return np.count_nonzero(network.supply) > len(network.supply) // 2 and hub_numbers(_oriented(network)) is not None
+
+
+def _oriented(network: Network) -> Network:
+    """Searches from many small terminals stay small, so a network with mostly demands is turned round."""
     tail, head, cost, capacity, supply = network
-    if np.count_nonzero(supply < 0) > 2 * np.count_nonzero(supply > 0):
-        # Searches from many small terminals stay small, so the network is turned round.
-        amount, potential = yield from primal_dual(Network(head, tail, cost, capacity, -supply), meter)
-        return Solution(amount, -potential)
+    is_turned = np.count_nonzero(supply < 0) > 2 * np.count_nonzero(supply > 0)
+    return Network(head, tail, cost, capacity, -supply) if is_turned else network
+
+
+def _by_searches(network: Network, meter: Meter) -> Run[Solution]:
     flow = yield from _send_all(network, meter)
     if highest(flow.excess) > 0:
         # Potentials are not kept up around stranded nodes. With the balances that can be met, there are none.
-        flow = yield from _send_all(network._replace(supply=supply - flow.excess), meter)
+        flow = yield from _send_all(network._replace(supply=network.supply - flow.excess), meter)
     return Solution(flow.amount, flow.potential)
 
 
@@ -51,12 +65,12 @@ def _send_all(network: Network, meter: Meter) -> Run[Flow]:
     left = begin(flow, forward, backward, agenda)
     tally[RISE_LEFT] = _MOST_RISE
     meter.work += _SETUP_WORK * (arc_count + node_count)
-    out, into = _star(tail, head, flow.cost, node_count, meter), _NO_STAR
+    out, into = arcs_by_origin(tail, head, flow.cost, node_count, meter), _NO_STAR
     earlier_steps = meter.steps
     recent_work = recent_sent = 0.0
     while tally[WAITING]:
-        if into is _NO_STAR and tally[LONG_WORK] > _GROUPING_WORK * arc_count:
-            into = _star(head, tail, flow.cost, node_count, meter)
+        if into is _NO_STAR and tally[LONG_WORK] > GROUPING_WORK * arc_count:
+            into = arcs_by_origin(head, tail, flow.cost, node_count, meter)
         tally[SENT] = 0
         work = send_some(flow, out, into, forward, backward, agenda, min(meter.slice(), max(meter.work, _FIRST_SLICE)))
         meter.work += work
@@ -126,36 +140,3 @@ def _fill(flow: Flow, forward: Side, backward: Side, arcs: Ints) -> None:
         flow.excess[v] += flow.capacity[arc]
         list_carrier(forward, np.uint32(arc), v)
         list_carrier(backward, np.uint32(arc), u)
-
-
-def _star(origin: Links, end: Links, cost: Ints, node_count: int, meter: Meter) -> Star:
-    start = np.zeros(node_count + 2, np.uint32)
-    if _count(origin, start):
-        return Star(start[1:], np.arange(len(origin), dtype=np.uint32), end, cost)
-    star = Star(start, np.empty_like(end), np.empty_like(end), np.empty_like(cost))
-    _group(origin, end, cost, star)
-    meter.work += _GROUPING_WORK * len(origin)
-    return star
-
-
-@inner
-def _count(origin: Links, start: Links) -> bool:
-    """Put the first slot of node v in start[v + 1]. Returns whether the arcs are in order."""
-    is_sorted, last = True, np.uint32(0)
-    for node in origin:
-        start[node + 2] += 1
-        is_sorted &= node >= last
-        last = node
-    total = np.uint32(0)
-    for index in range(len(start)):
-        total += start[index]
-        start[index] = total
-    return is_sorted
-
-
-@inner
-def _group(origin: Links, end: Links, cost: Ints, star: Star) -> None:
-    for arc in range(len(origin)):
-        slot = star.start[origin[arc] + 1]
-        star.start[origin[arc] + 1] = slot + 1
-        star.arc[slot], star.end[slot], star.cost[slot] = arc, end[arc], cost[arc]

@@ -1,9 +1,11 @@
-"""A 4-ary min-heap of (key, node) entries. A node whose key falls is added again, so no entry is ever looked up."""
+"""A 4-ary min-heap of (key, item) entries. An item whose key falls is added again, so no entry is ever looked up."""
+
+from typing import Any
 
 import numpy as np
 
 from detflow_nb._jit import inlined
-from detflow_nb._model.arrays import Ints, Links
+from detflow_nb._model.arrays import Array, Ints
 
 #: Above every key.
 FAR = 2**62
@@ -12,23 +14,23 @@ PADDING = 3
 
 
 @inlined
-def push(keys: Ints, nodes: Links, size: int, key: int, node: np.uint32) -> None:
+def push(keys: Ints, items: Array, size: int, key: int, item: Any) -> None:
     """Add an entry to a heap that has `size` of them."""
     hole = np.uint64(size)
     while hole > 0:
         parent = np.uint64(hole - np.uint64(1)) >> np.uint64(2)
         if keys[parent] <= key:
             break
-        keys[hole], nodes[hole] = keys[parent], nodes[parent]
+        keys[hole], items[hole] = keys[parent], items[parent]
         hole = parent
-    keys[hole], nodes[hole] = key, node
+    keys[hole], items[hole] = key, item
 
 
 @inlined
-def pop(keys: Ints, nodes: Links, size: int) -> None:
+def pop(keys: Ints, items: Array, size: int) -> None:
     """Drop the least entry, which leaves `size` of them."""
-    key, node = keys[np.uint64(size)], nodes[np.uint64(size)]
-    for spare in range(PADDING):  # Every node then has four children or none, and choosing among them needs no branch.
+    key, item = keys[np.uint64(size)], items[np.uint64(size)]
+    for spare in range(PADDING):  # Every entry then has four children or none, and choosing among them needs no branch.
         keys[np.uint64(size + spare)] = FAR
     hole = 0
     while 4 * hole + 1 < size:
@@ -37,9 +39,9 @@ def pop(keys: Ints, nodes: Links, size: int) -> None:
         child = _lesser(keys, left, right)
         if keys[np.uint64(child)] >= key:
             break
-        keys[np.uint64(hole)], nodes[np.uint64(hole)] = keys[np.uint64(child)], nodes[np.uint64(child)]
+        keys[np.uint64(hole)], items[np.uint64(hole)] = keys[np.uint64(child)], items[np.uint64(child)]
         hole = child
-    keys[np.uint64(hole)], nodes[np.uint64(hole)] = key, node
+    keys[np.uint64(hole)], items[np.uint64(hole)] = key, item
 
 
 @inlined

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from detflow_nb._classic.primal_dual.queue import FAR, pop, push
+from detflow_nb._classic.primal_dual.star import Star
 from detflow_nb._jit import inlined, inner
 from detflow_nb._model.arrays import Ints, Links, Mask
 
@@ -39,15 +40,6 @@ class Flow(NamedTuple):
     excess: Ints
     potential: Ints
     best: Ints
-
-
-class Star(NamedTuple):
-    """The arcs by the node at which a side enters them: node v has the slots start[v] up to start[v + 1]."""
-
-    start: Links
-    arc: Links
-    end: Links
-    cost: Ints
 
 
 class Side(NamedTuple):
