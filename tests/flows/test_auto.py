@@ -11,8 +11,8 @@ import pytest
 
 import detflow_nb as df
 from asv_benchmarks.generators import SHAPES
+from detflow_nb import _methods
 from detflow_nb._auto import max_flow, min_cost, race
-from detflow_nb._ipm import driver as interior
 from detflow_nb._model.errors import ConvergenceError
 from detflow_nb._runtime import sideline
 
@@ -41,6 +41,7 @@ def hasty(monkeypatch):
     monkeypatch.setattr(min_cost, "_SECOND_DOUBT", 0.5)
     monkeypatch.setattr(min_cost, "_LEAST_DOUBTED", 0)
     monkeypatch.setattr(race, "_LAST_CALL", 1)
+    monkeypatch.setattr(race, "_HOPELESS", 2)
 
 
 @pytest.mark.parametrize(("nodes", "cost_bits", "flow_bits"), [(8, 1, 2), (30, 8, 8), (8, 58, 55)])
@@ -83,7 +84,7 @@ def test_an_entrant_takes_over_from_a_finisher_that_fails(hasty, monkeypatch):
     def fail(*_, **__):
         raise ConvergenceError("rounding error")
 
-    monkeypatch.setattr(interior, "interior_point", fail)
+    monkeypatch.setattr(_methods, "_by_interior_point", fail)
     result = oracles.assert_solves(SHAPES["grid"](2000), "auto")
     assert "ipm" in tried(result) and result.stats.method != "ipm"
 
@@ -166,7 +167,7 @@ def test_a_narrow_cut_is_found_without_the_costs(column, unit):
 @pytest.mark.parametrize(
     ("shape", "winner"),
     [
-        ("roads", "simplex"),
+        ("random_sparse", "simplex"),
         ("sparse_assignment", "primal_dual"),
         ("dense_transport", "simplex"),
         ("layered", "pseudoflow"),

@@ -7,7 +7,6 @@ it in the second. So a solve takes a fixed number of sorts and twice the finishe
 The rounds are the same whether the lanes have a core each or take turns, and so is the winner.
 """
 
-import math
 from collections.abc import Callable
 from functools import partial
 from typing import Generic
@@ -16,21 +15,26 @@ from detflow_nb._classic.meter import SORT, Answer, Meter, Run
 from detflow_nb._model.errors import ConvergenceError
 from detflow_nb._runtime.monitor import Monitor
 from detflow_nb._runtime.sideline import Sideline
+from detflow_nb._runtime.workers import LEAST_ARCS
 
 #: With fewer arcs and nodes, even the worst case is not worth a race.
 TINY = 1500
 # In sorts: the head start, the last call, and the forecast beyond which an entrant is no longer the favourite.
 _HEAD_START = 2
-_LAST_CALL = 12
-_HOPELESS = 30
+_LAST_CALL = 8
+_HOPELESS = 40
 # In units of work: a thread does not pay for less than the first, and the finisher has a high fixed cost.
 _LEAST_HEAD_START = 2**24
-_CALLING_WORK = 2**27
+_CALLING_WORK = 2**28
 # A problem of fewer arcs and nodes stays with its favourite for so much work, to spare the compiling of another method.
 _SMALL = 2**12
 _SMALL_PATIENCE = 2**25
 # The second lane does this much of the first one's work, so that the first seldom waits.
 _PACE = 0.75
+# It does this much again beside a finisher that is large enough to use both cores itself.
+_SHARED_PACE = 0.4
+# The likeliest of those who share the second lane gets this many turns for each of another.
+_LIKELIEST_SHARE = 2
 # A round is this much of the clock.
 _ROUND = 1 / 4
 
@@ -73,6 +77,7 @@ class Race(Generic[Answer]):
         self._monitor = monitor
         self._sort = SORT * size
         self._patience = _SMALL_PATIENCE if size < _SMALL else 0
+        self._finishing_pace = 1 if size < LEAST_ARCS else _SHARED_PACE
         self._clock = 0
         self._sideline = Sideline()
         self._unsettled: dict[Entrant[Answer], int] = {}  # Who is in the second lane, with its work before this round.
@@ -81,24 +86,21 @@ class Race(Generic[Answer]):
 
     def run(self) -> Answer:
         try:
-            last_call = _LAST_CALL * self._sort + _CALLING_WORK
-            answer = self._rounds(last_call)
-            if answer is None and any(e.meter.work < e.meter.forecast <= 2 * last_call for e in self._ready()):
-                answer = self._rounds(2 * last_call)
+            answer = self._rounds(self._is_last_call)
             if answer is None:
                 answer = self._with_finisher()
             if answer is None:
-                answer = self._rounds(math.inf)
+                answer = self._rounds(lambda: False)
         finally:
             self._is_over = True
             self._sideline.close()
         assert answer is not None
         return answer
 
-    def _rounds(self, until: float) -> Answer | None:
+    def _rounds(self, should_stop: Callable[[], bool]) -> Answer | None:
         head_start = max(_HEAD_START * self._sort, _LEAST_HEAD_START, self._patience)
-        while self._clock < until:
-            favourite, length = self._favourite(), 1.0
+        while not should_stop():
+            favourite, length = self._likeliest(self._ready()), 1.0
             if self._clock >= head_start:
                 length = max(_ROUND * self._clock, length)
                 self._start_beside([e for e in self._ready() if e is not favourite], length)
@@ -108,12 +110,18 @@ class Race(Generic[Answer]):
                 return self._result(winner)
         return None
 
-    def _favourite(self) -> Entrant[Answer]:
-        ready = self._ready()
-        for entrant in ready:
+    def _is_last_call(self) -> bool:
+        """It is put off for an entrant that forecasts its end before long."""
+        sorts = (self._clock - _CALLING_WORK) / self._sort
+        if not _LAST_CALL <= sorts < _HOPELESS:
+            return sorts >= _LAST_CALL
+        return not any(e.meter.work < e.meter.forecast <= _HOPELESS * self._sort for e in self._ready())
+
+    def _likeliest(self, candidates: list[Entrant[Answer]]) -> Entrant[Answer]:
+        for entrant in candidates:
             if entrant.meter.forecast <= _HOPELESS * self._sort or self._clock < self._patience:
                 return entrant
-        return min(ready, key=lambda entrant: entrant.meter.forecast)
+        return min(candidates, key=lambda entrant: entrant.meter.forecast)
 
     def _lead(self, entrant: Entrant[Answer], length: float) -> None:
         meter, monitor = entrant.meter, self._monitor
@@ -146,11 +154,12 @@ class Race(Generic[Answer]):
             if self._await_beside() is not None:
                 raise _Over
             self._paced += length
-            self._start_beside(self._ready(), length)
+            self._start_beside(self._ready(), length * self._finishing_pace)
 
     def _start_beside(self, candidates: list[Entrant[Answer]], length: float) -> None:
         if candidates:
-            entrant = min(candidates, key=Entrant.debt)
+            likeliest = self._likeliest(candidates)
+            entrant = min(candidates, key=lambda e: e.debt() / (_LIKELIEST_SHARE if e is likeliest else 1))
             self._unsettled = {entrant: entrant.meter.work}
             self._sideline.start(partial(entrant.advance, entrant.meter.work + _PACE * length, self._check_beside))
 

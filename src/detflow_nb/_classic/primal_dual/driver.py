@@ -35,7 +35,8 @@ def primal_dual(network: Network, meter: Meter) -> Run[Solution]:
 
 
 def has_few_hubs(network: Network) -> bool:
-    return np.count_nonzero(network.supply) > len(network.supply) // 2 and hub_numbers(_oriented(network)) is not None
+    is_likely = int(np.count_nonzero(network.supply)) > len(network.supply) // 2
+    return is_likely and hub_numbers(_oriented(network)) is not None
 
 
 def _oriented(network: Network) -> Network:
