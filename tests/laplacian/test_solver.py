@@ -69,7 +69,7 @@ def test_the_wheel_is_tried_ever_more_rarely_where_it_loses():
         while chooser.is_wheel:
             chooser.count_iteration()
         chooser.count_factor(200_000, 100_000)
-    assert tries == [0, 1, 4, 13, 40]
+    assert tries == [0, 2, 10, 42]
 
 
 def test_a_hub_is_eliminated_last():

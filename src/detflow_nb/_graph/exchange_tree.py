@@ -8,6 +8,7 @@ The forest never changes its components, so an arc takes the node of the edge th
 import numpy as np
 
 from detflow_nb._graph.forest import Forest
+from detflow_nb._graph.prefetch import prefetch
 from detflow_nb._jit import inlined, inner
 from detflow_nb._model.arrays import INF, Array, Ids, Ints
 
@@ -19,6 +20,7 @@ _NODE = np.dtype(
     + [(name, np.float32) for name in ("cost", "total_cost")],
     align=True,
 )
+_AHEAD = 8
 
 
 def new_tree(vertex_count: int, edge_count: int) -> Array:
@@ -46,7 +48,9 @@ def cancel(
     tree: Array, stack: Ids, arcs: Ids, tail: Ids, head: Ids, cost: Array, forward: Ints, backward: Ints
 ) -> None:
     """Send flow around each arc's cycle, the way that costs no more, until some room is gone."""
-    for arc in arcs:
+    for place, arc in enumerate(arcs):
+        for ends in (tail, head):
+            _fetch_ancestors(tree, arcs[place:], ends)
         start, top = np.uint32(head[arc] + 1), np.uint32(tail[arc] + 1)
         _expose(tree, stack, start)
         _reverse(tree, start)
@@ -63,6 +67,16 @@ def cancel(
             # The path's far piece now comes first, then the arc, and then its near piece.
             tree[edge].left, tree[edge].right = tree[edge].right, tree[edge].left
             _load(tree, int(edge), 2 * arc, cost, forward, backward)
+
+
+@inlined
+def _fetch_ancestors(tree: Array, coming: Ids, ends: Ids) -> None:
+    """Each of the coming arcs gets one more node above its end. The nodes below that were fetched before."""
+    for distance in range(1, min(_AHEAD, len(coming))):
+        node = np.uint32(ends[coming[distance]] + 1)
+        for _ in range(_AHEAD - 1 - distance):
+            node = tree[node].parent
+        prefetch(tree, node)
 
 
 @inner

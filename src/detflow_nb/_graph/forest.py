@@ -6,9 +6,10 @@ import numpy as np
 
 from detflow_nb._graph.prefetch import prefetch
 from detflow_nb._graph.union_find import unite
-from detflow_nb._jit import kernel
+from detflow_nb._jit import inlined, kernel
 from detflow_nb._model.arrays import Floats, Ids
 
+_DEGREE, _NEIGHBOURS, _DARTS = range(3)
 _AHEAD = 32  # How many edges ahead their ends are fetched.
 _LEFT_OUT = 2048  # Beyond every exponent of a float.
 
@@ -27,34 +28,39 @@ def root_forest(node_count: int, tail: Ids, head: Ids, edges: Ids, top: int) -> 
 
     Each node keeps the XOR of its neighbours and darts, so a leaf knows its last edge without adjacency lists.
     """
-    degree = np.zeros(node_count, np.int32)
-    parent = np.zeros(node_count, np.int32)
-    dart = np.zeros(node_count, np.int32)
+    nodes = np.zeros((node_count, 3), np.int32)
     for place, edge in enumerate(edges):
         coming = edges[min(place + _AHEAD, len(edges) - 1)]
         prefetch(tail, coming)
         prefetch(head, coming)
-        for node, other, leaving in ((tail[edge], head[edge], 2 * edge), (head[edge], tail[edge], 2 * edge + 1)):
-            degree[node] += 1
-            parent[node] ^= other
-            dart[node] ^= leaving
+        u, v = tail[edge], head[edge]
+        _toggle(nodes[np.uint32(u)], 1, v, 2 * edge)
+        _toggle(nodes[np.uint32(v)], 1, u, 2 * edge + 1)
     upward = np.empty(len(edges), np.int32)
     count = 0
     for first in range(node_count):
+        prefetch(nodes, nodes[min(first + _AHEAD, node_count - 1), _NEIGHBOURS])
         node = first
-        while node <= first and degree[node] == 1 and node != top:
-            above = parent[node]
-            degree[node] = -1
-            degree[above] -= 1
-            parent[above] ^= node
-            dart[above] ^= dart[node] ^ 1
+        while node <= first and nodes[node, _DEGREE] == 1 and node != top:
+            above = nodes[node, _NEIGHBOURS]
+            nodes[node, _DEGREE] = -1
+            _toggle(nodes[above], -1, node, nodes[node, _DARTS] ^ 1)
             upward[count] = node
             count += 1
             node = above
+    parent, dart = np.empty(node_count, np.int32), np.empty(node_count, np.int32)
     for node in range(node_count):
-        if degree[node] == 0:
-            parent[node] = dart[node] = -1
+        is_root = nodes[node, _DEGREE] == 0
+        parent[node] = -1 if is_root else nodes[node, _NEIGHBOURS]
+        dart[node] = -1 if is_root else nodes[node, _DARTS]
     return Forest(parent, dart, upward)
+
+
+@inlined
+def _toggle(node: Ids, change: int, neighbour: int, dart: int) -> None:
+    node[_DEGREE] += change
+    node[_NEIGHBOURS] ^= neighbour
+    node[_DARTS] ^= dart
 
 
 @kernel

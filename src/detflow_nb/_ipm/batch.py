@@ -71,13 +71,12 @@ class BatchStepper:
     ) -> None:
         self._size, self._point, self._monitor = len(tail), point, monitor
         self._workers = Workers(len(tail))
-        self._solver = LaplacianSolver(tail, head, node_count, part_ends, self._workers, monitor)
+        spare = np.empty(2 * len(tail))  # Drops and moves are written anew after each solve.
+        self._solver = LaplacianSolver(tail, head, node_count, part_ends, self._workers, monitor, spare)
         self._division = Division(node_count, part_ends)
         self._real_size = int(np.count_nonzero(head != node_count - 1))
-        self._spare = np.empty(2 * len(tail))  # The targets and the moves are not needed during factoring.
-        self._targets = self._spare[: len(tail)].view(np.float32).reshape(2, -1)
-        self._move = self._spare[len(tail) :]
-        self._drop = np.empty(len(tail))
+        self._targets = np.zeros((2, len(tail)), np.float32)
+        self._drop, self._move = spare.reshape(2, -1)
         self.is_free = np.zeros(len(tail), np.bool_)
         self._chunks = [self._chunk(tail, head, arcs) for arcs in self._division.chunks(tail)]
         self._loads = self._division.new_copies()
@@ -97,9 +96,10 @@ class BatchStepper:
         """Whether an arc at its bound with a usual price had a slack that drowns in rounding error."""
         return self._mean < self._noise * self._usual_price
 
-    def release(self) -> None:
-        """Free the memory that the next step can do without."""
+    def release(self) -> tuple[Floats, Floats]:
+        """Free the memory that the next step can do without, and lend two floats an arc until then."""
         self._solver.release()
+        return self._drop, self._move
 
     def step(self, gap: float, barrier: float, node_potential: Floats) -> tuple[float, float] | None:
         """Take a step and return the new gap and barrier, or change nothing if none would lower Φ."""
@@ -125,7 +125,7 @@ class BatchStepper:
     def _candidates(self, gap: float) -> Iterator[_Move]:
         """Set a bold move and yield its lengths; then, if asked again, a cautious one."""
         self._route_roughly(self._prepare(gap))
-        predicted = self._reach(newton.rough_reach, self._mean)
+        predicted = self._reach(newton.rough_reach, 0.0)
         shrinkage = 1 + predicted.gap_change(predicted.primal, predicted.dual) / gap
         target = self._mean * min(max(shrinkage**3, _LOWEST_TARGET), 1.0)
         trust = min(1.0, 2 * math.sqrt(predicted.primal * predicted.dual))
@@ -151,10 +151,9 @@ class BatchStepper:
         self._mean = self._central_mean(gap, real_gap)
         self._noise = _NOISE * largest_slack
         # The leak is an arc to the ground whose slack is the noise: it keeps rounding error out of the potentials.
-        self._solver.factor(self._drop, self._noise**2 / self._mean, self._spare)
-        self._targets[:] = 0.0
+        self._solver.factor(self._drop, self._noise**2 / self._mean)
         columns = zip(*self._workers.split((self.tree.dart, self._slack)), strict=True)
-        self._workers.map(tree_slacks, repeat(self._point), *columns)
+        self._workers.map(tree_slacks, repeat(self._point), *columns, repeat(self._noise))
         self._change[:] = 0.0
         return load
 
@@ -174,7 +173,7 @@ class BatchStepper:
 
     def _route(self, load: Floats, tolerance: float) -> None:
         """Make the move a circulation."""
-        self._solver.route(load, self._change, self._slack + self._noise, tolerance)
+        self._solver.route(load, self._change, self._slack, tolerance)
         self._each(newton.find_drops, self._change)
         leftover = self._outflow(newton.write_moves, self._mean)
         sum_up_tree(self.tree, leftover)

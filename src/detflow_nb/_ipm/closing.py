@@ -8,10 +8,11 @@ from detflow_nb._model.arrays import Floats, Ids
 
 
 @inner
-def tree_slacks(point: Point, darts: Ids, slack: Floats) -> None:
+def tree_slacks(point: Point, darts: Ids, slack: Floats, noise: float) -> None:
+    """Each is raised by the noise."""
     for node, dart in enumerate(darts):
         arc = np.uint32(max(dart, 0) >> 1)
-        slack[node] = min(point.below[arc], point.above[arc])
+        slack[node] = min(point.below[arc], point.above[arc]) + noise
 
 
 @inner
@@ -19,5 +20,5 @@ def close_along_tree(move: Floats, darts: Ids, leftover: Floats, slack: Floats, 
     """`leftover` is that of each node's subtree."""
     for node, dart in enumerate(darts):
         # Rounding error must not block an arc that is all but at its bound.
-        if dart >= 0 and not (0.1 * slack[node] < abs(leftover[node])) & (abs(leftover[node]) < noise):
+        if dart >= 0 and not (0.1 * (slack[node] - noise) < abs(leftover[node])) & (abs(leftover[node]) < noise):
             move[np.uint32(dart >> 1)] += (2 * (dart & 1) - 1) * leftover[node]

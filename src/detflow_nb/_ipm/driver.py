@@ -20,6 +20,7 @@ from detflow_nb._ipm.point import Potentials, nearest_flow
 from detflow_nb._ipm.working_set import solve_on_working_sets
 from detflow_nb._model.arrays import Ints
 from detflow_nb._model.options import Settings
+from detflow_nb._runtime.allocator import return_freed_memory
 from detflow_nb._runtime.monitor import Monitor
 
 # How far a second descent may move each flow. Rounding error in flows of 61 bits is far less.
@@ -99,6 +100,7 @@ class _Attempts:
         if (started := start.lift(network, self._penalty, ceiling)) is None:
             raise GiveUp
         lifted, lifting, point = started
+        return_freed_memory(len(lifted.tail))
         potentials = Potentials(np.zeros(len(lifted.supply), np.int64), np.zeros(len(lifted.supply)))
         state = State(lifted, point, potentials, lifting.flipped, lifting.part_ends)
         try:
@@ -107,4 +109,5 @@ class _Attempts:
             failure.flow = start.restore(network, lifting, Solution(nearest_flow(lifted, point), potentials.whole)).flow
             raise
         del started, state, point  # Rounding needs the memory.
+        return_freed_memory(len(lifted.tail))
         return start.restore(network, lifting, rounded_solution(lifted, settled, lifting.flipped, self._monitor))

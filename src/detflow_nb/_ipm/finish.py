@@ -52,11 +52,10 @@ def guessed_potentials(
     return potential if _agree_with_guess(network, point, is_free, potential) else None
 
 
-def settled_flow(network: Network, point: Point, potential: Ints) -> Settled | None:
-    """None if the flow that these potentials call for is not yet nearly balanced."""
+def settled_flow(network: Network, point: Point, potential: Ints, slack: Floats, fraction: Floats) -> Settled | None:
+    """None if the flow that these potentials call for is not yet nearly balanced. It overwrites the last two."""
     tail, head, _, capacity, supply = network
-    whole, fraction = np.empty(len(tail), np.int64), np.empty(len(tail))
-    slack = np.empty(len(tail))
+    whole = np.empty(len(tail), np.int64)
     _take_sides(network, point, potential, whole, fraction, slack)
     whole_excess, fractional_excess = _excesses(network, whole, fraction)
     if np.abs(whole_excess + fractional_excess).sum() > _MOST_IMBALANCE:

@@ -120,9 +120,8 @@ class _LinearDescent(Descent[Settled | Mask]):
         if potential is None:
             return None
         stepper = vars(self).get("_batch")
-        if stepper is not None:
-            stepper.release()
-        settled = finish.settled_flow(self._network, self._point, potential)
+        memory = np.empty((2, self._size)) if stepper is None else stepper.release()
+        settled = finish.settled_flow(self._network, self._point, potential, *memory)
         if settled is None and self._licence.is_wide and stepper is not None and stepper.is_at_noise:
             raise GiveUp  # More steps would not mend the balance.
         return settled

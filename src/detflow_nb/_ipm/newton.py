@@ -138,6 +138,7 @@ def _tally(lanes: Floats, lane: int, values: Values, moves: tuple[float, ...]) -
 
 @inner
 def rough_reach(chunk: Chunk, mean: float) -> None:
+    """A mean of 0 aims every product at 0."""
     size = len(chunk.move)
     for first in range(0, size, LANES):
         for lane in range(min(LANES, size - first)):

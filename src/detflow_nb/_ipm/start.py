@@ -114,7 +114,7 @@ def _safe_point(lifted: Network) -> Point:
 
 
 def _bold_point(lifted: Network, lifting: Lifting, ceiling: int) -> Point:
-    point = Point._make(np.empty((4, len(lifted.tail))))
+    point = Point._make(np.empty(len(lifted.tail)) for _ in Point._fields)
     product = _place_flows(lifted, lifting.arcs, lifting.flipped, float(ceiling), point)
     _centre_prices(lifted.cost, product / 2, point)
     return point

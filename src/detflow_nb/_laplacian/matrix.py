@@ -4,10 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from detflow_nb._graph.prefetch import prefetch
 from detflow_nb._jit import inner
 from detflow_nb._laplacian.division import Division
 from detflow_nb._model.arrays import Floats, Ids, Links
 from detflow_nb._runtime.workers import Workers
+
+_AHEAD = 32  # How many edges ahead their far ends are fetched.
 
 
 class Entries(NamedTuple):
@@ -33,7 +36,7 @@ class Laplacian:
         self.edges = Entries(low, head[is_first].view(np.uint32), np.empty(len(low)))
         self.ground = np.empty(division.node_count)
         self.scratch = division.new_copies()
-        self._chunks = [self.edges.part(chunk) for chunk in division.chunks(low)]
+        self.chunks = [self.edges.part(chunk) for chunk in division.chunks(low)]
 
     def weigh(self, weight: Floats, leak: float) -> None:
         self.ground[:] = leak
@@ -51,7 +54,7 @@ class Laplacian:
                 outflow[shared] = 0.0
             return energy + _add_edge_flows(edges, potential, outflow)
 
-        energies = self.workers.map(work, self._chunks, self.division.own, self.scratch)
+        energies = self.workers.map(work, self.chunks, self.division.own, self.scratch)
         self.division.fold(self.scratch)
         return sum(energies)
 
@@ -85,6 +88,9 @@ def _add_edge_flows(edges: Entries, potential: Floats, outflow: Floats) -> float
     low, high, weight = edges
     energy = 0.0
     for edge in range(len(low)):
+        coming = high[np.uint64(min(edge + _AHEAD, len(high) - 1))]
+        prefetch(potential, coming)
+        prefetch(outflow, coming)
         u, v = low[edge], high[edge]
         drop = potential[u] - potential[v]
         flow = weight[edge] * drop

@@ -12,12 +12,13 @@ import numpy as np
 
 from detflow_nb._graph.adjacency import Adjacency, build_adjacency, group_by
 from detflow_nb._graph.hashing import unit_hash
-from detflow_nb._graph.traversal import search
-from detflow_nb._jit import inner
+from detflow_nb._graph.prefetch import prefetch
+from detflow_nb._jit import inner, kernel
 from detflow_nb._model.arrays import Ids, Mask
 from detflow_nb._runtime.workers import part_count
 
 _ROUNDS = 256
+_AHEAD = 4  # How many nodes ahead a search fetches their neighbours.
 # A hub has this many times the mean degree.
 _HUB = 32
 _MOST_SHARED = 1 / 16
@@ -29,7 +30,7 @@ def elimination_rank(node_count: int, tail: Ids, head: Ids) -> tuple[Ids, tuple[
     """Each node's place in the order, and where each part ends. The nodes after the last part are shared."""
     graph = build_adjacency(node_count, tail, head)
     is_hub = np.diff(graph.start) > _HUB * (2 * len(tail) / max(node_count, 1) + 1)
-    sweep = _sweep(graph, tail, head, is_hub)
+    sweep = _sweep(graph, is_hub)
     rounds = np.zeros(node_count, np.int32)
     _assign_rounds(graph, sweep, rounds)
     part, parts = _divide(sweep, tail, head, is_hub)
@@ -39,11 +40,32 @@ def elimination_rank(node_count: int, tail: Ids, head: Ids) -> tuple[Ids, tuple[
     return rank, tuple(starts[_ROUNDS:-1:_ROUNDS].tolist())
 
 
-def _sweep(graph: Adjacency, tail: Ids, head: Ids, is_hub: Mask) -> Ids:
+def _sweep(graph: Adjacency, is_hub: Mask) -> Ids:
     """The second search starts where the first ended, at an edge of the graph, and so has narrow fronts."""
-    is_open = np.repeat(~(is_hub[tail] | is_hub[head]), 2)
-    first = search(graph, is_open, np.arange(len(is_hub), dtype=np.int32), True)[0]
-    return search(graph, is_open, first[::-1].copy(), True)[0]
+    first = _search(graph, is_hub, np.arange(len(is_hub), dtype=np.int32))
+    return _search(graph, is_hub, first[::-1].copy())
+
+
+@kernel
+def _search(graph: Adjacency, is_hub: Mask, starts: Ids) -> Ids:
+    """All nodes, breadth first from one start after another. No path enters or leaves a hub."""
+    start, _, neighbour = graph
+    queue, is_seen = np.zeros(len(starts) + 2 * _AHEAD, np.int32), is_hub.copy()
+    front = back = 0
+    for root in starts:
+        if is_hub[root] or not is_seen[root]:
+            queue[back], is_seen[root] = root, True
+            back += 1
+            front += is_hub[root]
+        while front < back:
+            prefetch(start, queue[front + 2 * _AHEAD])
+            prefetch(neighbour, start[queue[front + _AHEAD]])
+            for other in neighbour[start[queue[front]] : start[queue[front] + 1]]:
+                queue[np.uint64(back)] = other
+                back += not is_seen[np.uint32(other)]
+                is_seen[np.uint32(other)] = True
+            front += 1
+    return queue[:back]
 
 
 def _divide(sweep: Ids, tail: Ids, head: Ids, is_hub: Mask) -> tuple[Ids, int]:

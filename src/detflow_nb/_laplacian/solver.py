@@ -20,6 +20,7 @@ from detflow_nb._laplacian.factor import Factor
 from detflow_nb._laplacian.matrix import Laplacian
 from detflow_nb._laplacian.wheel import Wheel
 from detflow_nb._model.arrays import Array, Floats, Ids
+from detflow_nb._runtime.allocator import return_freed_memory
 from detflow_nb._runtime.monitor import Monitor
 from detflow_nb._runtime.workers import Workers
 
@@ -32,8 +33,17 @@ class LaplacianSolver:
     """For arcs that point to their higher end. Those that do not lead to the last node, the ground, are sorted."""
 
     def __init__(
-        self, tail: Ids, head: Ids, node_count: int, part_ends: tuple[int, ...], workers: Workers, monitor: Monitor
+        self,
+        tail: Ids,
+        head: Ids,
+        node_count: int,
+        part_ends: tuple[int, ...],
+        workers: Workers,
+        monitor: Monitor,
+        spare: Floats | None = None,
     ) -> None:
+        """`spare` is memory that `factor`, once it has read the weights, and any solve may overwrite."""
+        self._spare = spare
         self._tail, self._head, self._workers, self._monitor = tail, head, workers, monitor
         self._division = Division(node_count - 1, part_ends)
         self._matrix = Laplacian(tail, head, self._division, workers)
@@ -48,20 +58,21 @@ class LaplacianSolver:
         """What all solves so far have cost, in units of one edge in one product with the matrix."""
         return self._choice.total_work
 
-    def factor(self, weight: Floats, leak: float, spare: Floats | None = None) -> None:
-        """Take new arc weights. Each node also gets a weight of `leak` to the ground. `spare` may be overwritten."""
+    def factor(self, weight: Floats, leak: float) -> None:
+        """Take new arc weights. Each node also gets a weight of `leak` to the ground."""
         jobs = partial(heaviest_first, self._tail, self._head, weight), partial(self._matrix.weigh, weight, leak)
         order: Any = self._workers.map(call, jobs)[0]
         if len(self._anchors):
             self._matrix.ground[self._anchors] += weight.max()
         self._choice.start_turn()
+        del self.tree
         if self._choice.is_wheel:
-            vars(self).pop("_factor", None)
+            self._drop("_factor")
             self._span(order)
             self._monitor.check()
             self._wheel.build(self.tree)
         else:
-            self._eliminate(spare, partial(self._span, order))
+            self._eliminate(partial(self._span, order))
 
     def solve(self, load: Floats, potential: Floats, slack: Floats, tolerance: float) -> None:
         """Improve `potential` until no node's leftover exceeds tolerance * its `slack`. It consumes `load`."""
@@ -95,7 +106,7 @@ class LaplacianSolver:
                 yield energy
             if self._choice.is_wheel:
                 return
-            self._eliminate(None)
+            self._eliminate()
         energies = self._conjugate_gradients(self._factor, load, potential)
         yield from (energy for _, energy in zip(range(_MOST_FACTOR_ITERATIONS), energies, strict=False))
 
@@ -122,12 +133,17 @@ class LaplacianSolver:
 
     def release(self) -> None:
         """Free the preconditioners until the next `factor`."""
-        vars(self).pop("_factor", None)
-        vars(self).pop("_wheel", None)
+        self._drop("_factor")
+        self._drop("_wheel")
 
-    def _eliminate(self, spare: Floats | None, *beside: partial[None]) -> None:
-        vars(self).pop("_wheel", None)
-        self._factor.build(np.empty(2 * len(self._tail)) if spare is None else spare, *beside)
+    def _drop(self, preconditioner: str) -> None:
+        if preconditioner in vars(self):
+            del vars(self)[preconditioner]
+            return_freed_memory(len(self._tail))
+
+    def _eliminate(self, *beside: partial[None]) -> None:
+        self._drop("_wheel")
+        self._factor.build(np.empty(2 * len(self._tail)) if self._spare is None else self._spare, *beside)
         self._choice.count_factor(self._factor.work, self._factor.entry_count)
 
     def _span(self, order: Ids) -> None:

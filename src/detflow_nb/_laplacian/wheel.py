@@ -10,9 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from detflow_nb._graph.forest import Forest
+from detflow_nb._graph.prefetch import prefetch
 from detflow_nb._jit import inner
 from detflow_nb._laplacian.matrix import Entries, Laplacian
 from detflow_nb._model.arrays import Floats, Ids, Links
+
+_AHEAD = 32  # How many rows or edges ahead their nodes are fetched.
 
 
 class Rows(NamedTuple):
@@ -38,9 +41,15 @@ class Wheel:
     def build(self, tree: Forest) -> None:
         size = len(self._rows.node)
         self._rows.node[:] = np.concatenate((tree.upward, np.flatnonzero(tree.parent[:size] < 0)))
-        upward, spoke = np.zeros((2, size + 1))
-        _split_edges(self._matrix.edges, tree.parent, upward, spoke)
-        pivot = _eliminate(self._rows, tree.parent, upward, spoke, np.append(self._matrix.ground, 0.0))
+        matrix, upward = self._matrix, np.zeros(size)
+
+        def split(edges: Entries, own: slice, spoke: Floats) -> None:
+            spoke[own] = spoke[matrix.division.shared] = 0.0
+            _split_edges(edges, tree.parent, upward, spoke)
+
+        matrix.workers.map(split, matrix.chunks, matrix.division.own, matrix.scratch)
+        spoke = np.append(matrix.division.total(matrix.scratch), 0.0)
+        pivot = _eliminate(self._rows, tree.parent, upward, spoke, np.append(matrix.ground, 0.0))
         self._hub_inverse_pivot = 1 / pivot if pivot > 0 else 0.0
 
     def pass_up(self) -> float:
@@ -59,6 +68,7 @@ def _split_edges(edges: Entries, parent: Ids, upward: Floats, spoke: Floats) -> 
     """Give each node the weight of its edge to its parent, and the total of its edges off the tree."""
     low, high, weight = edges
     for edge in range(len(low)):
+        prefetch(parent, high[min(edge + _AHEAD, len(high) - 1)])
         u, v = low[edge], high[edge]
         if parent[u] == v:
             upward[u] = weight[edge]
@@ -91,6 +101,7 @@ def _pass_loads_up(rows: Rows, values: Floats) -> tuple[float, float]:
     node, parent, to_parent, to_hub, inverse_pivot = rows
     energy = hub_load = 0.0
     for row in range(len(node)):
+        prefetch(values, parent[min(row + _AHEAD, len(node) - 1)])
         load = values[node[row]]
         values[parent[row]] += to_parent[row] * load
         hub_load += to_hub[row] * load
@@ -104,4 +115,5 @@ def _pass_potentials_down(rows: Rows, values: Floats, hub: float) -> None:
     node, parent, to_parent, to_hub, _ = rows
     for back in range(len(node)):
         row = np.uint64(len(node) - 1 - back)
+        prefetch(values, parent[max(len(node) - 1 - back - _AHEAD, 0)])
         values[node[row]] += to_parent[row] * values[parent[row]] + to_hub[row] * hub
