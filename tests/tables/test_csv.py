@@ -5,6 +5,7 @@ import json
 import re
 from pathlib import Path
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -12,7 +13,7 @@ from hypothesis import strategies as st
 from detflow_nb._cli import Exit, main
 from detflow_nb._files import sources
 from detflow_nb._model import validation
-from detflow_nb._tables import csv_reader
+from detflow_nb._tables import csv_cells
 
 ARCS = "from,to,cost,capacity\n007,Köln,1.5,3\n007,NA,5,\nKöln,NA,1,1200\n"
 NODES = "node,supply\n007,4\nNA,-4\n"
@@ -49,6 +50,8 @@ SAVED = {
     "title": 'sep=;\nLanes from, to and "cost;;;\n;;;\n' + GERMAN,
     "empty rows": "\n" + ARCS.replace("\n", "\n,,,\n \n"),
     "padded": ARCS.replace(",", " , "),
+    "all quoted": "".join('"' + line.replace(",", '" , "') + '"\n' for line in ARCS.splitlines()),
+    "wrapped": ARCS.replace("capacity", '"capacity\n"').replace("007,NA", '007,"NA\r\n"'),
     "margins": "".join(f",{line},\n" for line in ARCS.splitlines()),
     "short row": ARCS.replace("5,\n", "5\n"),
     "spelled": ARCS.replace("5,\n", "+5.0,INF\n").replace("1200", "1.2E+03"),
@@ -60,7 +63,7 @@ SAVED = {
 @pytest.mark.parametrize("name", SAVED)
 def test_files_as_spreadsheets_save_them(run, name, small_blocks, monkeypatch):
     if small_blocks:
-        monkeypatch.setattr(csv_reader, "BLOCK_ROWS", 1)
+        monkeypatch.setattr(csv_cells, "BLOCK_CELLS", 1)
         monkeypatch.setattr(sources, "CHUNK_SIZE", 8)
     code, out, err = run(SAVED[name])
     assert (code, out) == (Exit.OK, FLOWS) and err.endswith("optimal, cost 12.5\n")
@@ -85,6 +88,7 @@ def test_files_as_spreadsheets_save_them(run, name, small_blocks, monkeypatch):
         (ARCS.replace("007,NA", "7,NA"), "row 3: '7' is not in nodes.csv"),
         (ARCS + "Total,,7.5,\n", "row 5: the 'to' cell is blank"),
         (ARCS.replace("007,NA", '"007,NA'), "row 3: a quotation mark"),
+        (ARCS.replace("007,NA", '"00"7,NA'), "row 3: text follows a closing"),
         (ARCS.replace("capacity", "capacty"), 'row 1: .*--column "capacity=capacty"'),
         (ARCS.replace("capacity", "cost"), "2 columns are named 'cost'"),
         ("a;b;c\n1;2;3\n", "no column is named 'from' among 'a', 'b', 'c'"),
@@ -106,6 +110,24 @@ def test_options_settle_what_a_file_does_not_show(run):
     assert run(ARCS.replace("1.5", "1.500"))[1] == FLOWS
     polish = ARCS.replace("Köln", "Łódź").replace("from", "Skąd").encode("cp1250")
     assert run(polish, more=["--encoding", "cp1250", "--column", "from=skąd"])[1] == FLOWS.replace("Köln", "Łódź")
+
+
+def test_other_columns_are_carried_along(run):
+    arcs = "note;from;to;cost;note;flow\nx, y;New\u00a0York;b;1;z;9\n"
+    assert run(arcs, "node,supply\nNew York,1\nb,-1")[1] == 'from,to,cost,note,note,flow\nNew York,b,1,"x, y",z,1\n'
+
+
+@pytest.mark.parametrize("mark", ".,")
+def test_many_names_and_numbers_read_back_exactly(run, mark, monkeypatch):
+    monkeypatch.setattr(csv_cells, "BLOCK_CELLS", 300)
+    rng = np.random.default_rng(0)
+    ends = rng.integers(0, 700, (3000, 2))
+    costs = ["7.125"] * 150 + [f"{cost:.{rng.integers(19)}f}" for cost in rng.exponential(900, 2850)]
+    rows = [(f"n{tail}", f"n{head}", cost) for (tail, head), cost in zip(ends, costs, strict=True)]
+    arcs = "from;to;cost\n" + "\n".join(map(";".join, rows)).replace(".", mark)
+    out = run(arcs, "node,supply\n" + "".join(f"n{node},0\n" for node in range(700)))[1]
+    read = [(tail, head, float(cost)) for tail, head, cost, _ in list(csv.reader(out.splitlines()))[1:]]
+    assert read == [(tail, head, float(cost)) for tail, head, cost in rows]
 
 
 def test_long_integers_stay_exact(run):
@@ -166,7 +188,7 @@ def test_an_input_is_never_overwritten(run):
 
 
 def test_size_limits(run, monkeypatch):
-    monkeypatch.setattr(validation, "MAX_SIZE", 2**17 - 1)
-    assert "row 131073: 2 nodes and 131072 arcs exceed" in run("from,to,cost\n" + "007,NA,1\n" * 2**18)[2]
+    monkeypatch.setattr(validation, "MAX_SIZE", 2)
+    assert "row 4: 3 nodes and 3 arcs exceed" in run()[2]
     monkeypatch.setattr(sources, "MAX_LINE_SIZE", 2**20)
     assert "line is longer" in run("x" * 2**22)[2]

@@ -17,7 +17,8 @@ from detflow_nb._files.targets import check_writable, write_chunks
 from detflow_nb._model.arrays import Array
 from detflow_nb._reductions.shortfall import advice
 from detflow_nb._tables.columns import layouts
-from detflow_nb._tables.csv_reader import Conventions, TextNumbering, cleaned, read_csv
+from detflow_nb._tables.csv_names import Spellings, cleaned
+from detflow_nb._tables.csv_reader import Carried, Conventions, read_csv
 from detflow_nb._tables.csv_writer import arcs_csv, named_members, nodes_csv
 from detflow_nb._tables.network import NamedNetwork
 
@@ -98,17 +99,17 @@ def _solve_csv(options: argparse.Namespace, settings: dict[str, Any]) -> Exit:
     return Exit.OK
 
 
-def _read_network(options: argparse.Namespace) -> tuple[NamedNetwork, dict[str, list[str]]]:
+def _read_network(options: argparse.Namespace) -> tuple[NamedNetwork, Carried]:
     is_max_flow = options.source is not None
     if is_max_flow != (options.sink is not None) or not (is_max_flow or options.nodes is not None):
         raise df.InputError("a CSV file of arcs needs --nodes with the supplies, or both --source and --sink")
     arc_layout, node_layout = layouts(is_max_flow, dict(options.column or ()), '--column "{role}={name}"')
     conventions = Conventions(options.encoding, {"point": ".", "comma": ","}.get(options.decimal), say)
-    numbering = TextNumbering()
-    nodes = None if options.nodes is None else read_csv(options.nodes, node_layout, numbering, conventions)[0]
-    arcs, carried = read_csv(options.problem, arc_layout, numbering, conventions)
+    spellings = Spellings()
+    nodes = None if options.nodes is None else read_csv(options.nodes, node_layout, spellings, conventions)[0]
+    arcs, carried = read_csv(options.problem, arc_layout, spellings, conventions)
     source, sink = (None if names is None else list(map(cleaned, names)) for names in (options.source, options.sink))
-    return NamedNetwork(arcs, nodes, numbering, source, sink), carried
+    return NamedNetwork(arcs, nodes, spellings.numbering, source, sink), carried
 
 
 def _report_unmet(answer: Answer, listed: Callable[[Array], str]) -> None:

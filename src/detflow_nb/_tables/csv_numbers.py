@@ -6,20 +6,25 @@ Until then a number such as 1,234 is held as a thousand times its decimal readin
 
 import math
 import re
-from collections.abc import Sequence
 from decimal import Decimal
 from typing import NamedTuple
 
 import numpy as np
 
 from detflow_nb._dimacs.records import survives_as_float
+from detflow_nb._jit import inner
 from detflow_nb._model.arrays import INF, Array, Floats, Ints
 from detflow_nb._model.errors import InputError
 from detflow_nb._tables.columns import BLANKS
+from detflow_nb._tables.csv_cells import Block
 
 _EXACT_FLOAT = 2**53
 _MARK_NAMES = {".": "point", ",": "comma"}
-_PLAIN_BLOCK = re.compile(r"[-0-9.,\n]*")
+_MINUS, _POINT, _COMMA, _ZERO, _NINE = b"-.,09"
+# So many digits are an exact float, as are these powers, and so their quotient is correctly rounded.
+_EXACT_DIGITS = 15
+_POWERS = np.array([float(10**power) for power in range(_EXACT_DIGITS + 1)])
+_LONG = 1  # The form of a plain number with more digits.
 _EITHER_WAY = re.compile(r"[-+]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
 _INFINITY = re.compile(r"\+?(?:inf|infinity|∞)", re.IGNORECASE)
 # Groups of three digits, or of two before the last as in India, and then decimals and an exponent.
@@ -53,9 +58,11 @@ class Notation:
         """The number as Python writes it, and its mark if that may still turn out to be the decimal one."""
         text = cell.text.translate(_LOOKALIKES).strip()
         if _INFINITY.fullmatch(text):
+            if BLANKS.get(cell.role) == 0:
+                raise self.error(cell, "must be finite")
             return "inf", ""
         if self.mark is None and (either := _EITHER_WAY.fullmatch(text)):
-            self._undecided.setdefault(either[1], cell)
+            self.doubt(either[1], cell)
             return text.replace(either[1], ""), either[1]
         marks = [mark for mark, form in _FORMS.items() if form.fullmatch(text)]
         if not marks:
@@ -70,6 +77,9 @@ class Notation:
             reason = "--decimal says so" if seen is None else f"row {seen.row} has {seen.text!r}"
             raise self.error(cell, f"does not go with a decimal {_MARK_NAMES[mark]}, and {reason}")
         return re.sub(f"[^-+0-9eE{mark}]", "", text).replace(",", "."), ""
+
+    def doubt(self, mark: str, cell: _Cell) -> None:
+        self._undecided[mark] = min(cell, self._undecided.get(mark, cell))
 
     def settled(self) -> str:
         """The decimal mark, once the whole file is read. Between commas, a lone point is a decimal point."""
@@ -93,10 +103,17 @@ class NumberColumn:
         self._undecided: list[tuple[Ints, Array]] = []  # Places in the column, and the mark at each.
         self._long: dict[int, tuple[int, _Cell]] = {}  # By place, the integers that float64 may round.
 
-    def extend(self, cells: Sequence[str], rows: Ints) -> None:
-        values = self._plain(cells)
-        self._blocks.append(self._any(cells, rows) if values is None else values)
-        self._size += len(cells)
+    def extend(self, block: Block, column: int) -> None:
+        values = np.empty(len(block.rows))
+        marks = np.zeros(len(block.rows), np.uint8)
+        pending = np.arange(len(block.rows))
+        while len(pending):
+            pending = self._take_plain(block, column, pending, values, marks)
+            pending = self._take_others(block, column, pending, values, marks)
+        if len(undecided := np.flatnonzero(marks)):
+            self._undecided.append((self._size + undecided, marks[undecided]))
+        self._blocks.append(values)
+        self._size += len(values)
 
     def finish(self) -> Array:
         """int64 if all the numbers are whole, and otherwise float64."""
@@ -104,7 +121,7 @@ class NumberColumn:
         self._blocks.clear()
         mark = self._notation.settled()
         for places, marks in self._undecided:
-            values[places[marks == mark]] /= 1000
+            values[places[marks == ord(mark)]] /= 1000
         is_infinite = np.isinf(values)
         finite = np.where(is_infinite, 0, values)
         finite[[place for place, (whole, _) in self._long.items() if abs(whole) <= INF]] = 0
@@ -117,34 +134,32 @@ class NumberColumn:
                 raise self._notation.error(cell, "would be rounded, because its column does not fit in integers")
         return values
 
-    def _plain(self, cells: Sequence[str]) -> Floats | None:
-        """A block of short numbers with no mark but the decimal one, or None if any cell needs a closer look."""
-        text = "\n".join(cells)
-        mark = self._notation.mark
-        if not _PLAIN_BLOCK.fullmatch(text) or any(other in text for other in _MARK_NAMES if other != mark):
-            return None
-        if "," in text:
-            cells = [cell.replace(",", ".") for cell in cells]
-        if self._role in BLANKS and "" in cells:
-            cells = [cell or str(BLANKS[self._role]) for cell in cells]
-        try:
-            values = np.fromiter(map(float, cells), np.float64, len(cells))
-        except ValueError:
-            return None
-        is_long = np.abs(values) >= _EXACT_FLOAT
-        return values if not is_long.any() or np.count_nonzero(is_long) == cells.count("inf") else None
+    def _take_plain(self, block: Block, column: int, pending: Ints, values: Floats, marks: Array) -> Ints:
+        """Fill in the cells that need no closer look, and return the others."""
+        notation = self._notation
+        blank = float(BLANKS.get(self._role, math.nan))
+        found = np.empty(len(pending))
+        forms = np.empty(len(pending), np.uint8)
+        start, end = block.start[column, pending], block.end[column, pending]
+        _read_plain(block.text, start, end, ord(notation.mark or "\0"), blank, found, forms)
+        is_long = forms == _LONG
+        found[is_long] = [float(text.replace(",", ".")) for text in block.strings(start[is_long], end[is_long])]
+        for mark in _MARK_NAMES:
+            if len(doubtful := pending[forms == ord(mark)]):
+                marks[doubtful] = ord(mark)
+                notation.doubt(mark, _Cell(block.rows[doubtful[0]], self._role, *block.column(column, doubtful[:1])))
+        values[pending] = found
+        return pending[np.isnan(found) | (is_long & (np.abs(found) >= _EXACT_FLOAT))]
 
-    def _any(self, cells: Sequence[str], rows: Ints) -> Floats:
-        values = np.empty(len(cells))
-        marks = np.zeros(len(cells), "U1")
-        known: dict[str, tuple[float, str]] = {}
-        for index, text in enumerate(cells):
-            if text not in known or _EXACT_FLOAT <= abs(known[text][0]) < math.inf:
-                known[text] = self._one(_Cell(int(rows[index]), self._role, text), self._size + index)
-            values[index], marks[index] = known[text]
-        if len(undecided := np.flatnonzero(marks)):
-            self._undecided.append((self._size + undecided, marks[undecided]))
-        return values
+    def _take_others(self, block: Block, column: int, pending: Ints, values: Floats, marks: Array) -> Ints:
+        """Fill in cells one by one. If one settles the mark, return the rest, of which more may now be plain."""
+        mark = self._notation.mark
+        for done, (index, text) in enumerate(zip(pending.tolist(), block.column(column, pending), strict=True), 1):
+            values[index], doubtful = self._one(_Cell(block.rows[index], self._role, text), self._size + index)
+            marks[index] = ord(doubtful or "\0")
+            if self._notation.mark != mark:
+                return pending[done:]
+        return pending[:0]
 
     def _one(self, cell: _Cell, place: int) -> tuple[float, str]:
         if not cell.text.strip():
@@ -159,3 +174,35 @@ class NumberColumn:
             if (exact := Decimal(text)) == int(exact):
                 self._long[place] = int(exact), cell
         return value, mark
+
+
+@inner
+def _read_plain(text: Array, start: Ints, end: Ints, settled: int, blank: float, values: Floats, forms: Array) -> None:
+    """Read cells of digits with at most a minus and one mark. Others, and any that would settle the mark, get NaN.
+
+    A form is 0, or _LONG for a number that is still to be converted, or the mark of one that reads either way.
+    """
+    for cell in range(len(start)):
+        is_negative = start[cell] < end[cell] and text[start[cell]] == _MINUS
+        first = start[cell] + is_negative
+        digits = 0.0
+        count = places = mark = 0
+        for at in range(first, end[cell]):
+            if _ZERO <= text[at] <= _NINE:
+                digits = 10 * digits + (text[at] - _ZERO)
+                count += 1
+                places += mark != 0
+            elif mark == 0 and (text[at] == _POINT or text[at] == _COMMA):
+                mark = text[at]
+            else:
+                count = 0
+                break
+        number = 0.0 - digits if is_negative else digits
+        forms[cell] = 0
+        values[cell] = blank if start[cell] == end[cell] else np.nan
+        if count > 0 and (mark == 0 or mark == settled):
+            forms[cell] = _LONG if count > _EXACT_DIGITS else 0
+            values[cell] = number / _POWERS[min(places, _EXACT_DIGITS)]
+        elif settled == 0 and places == 3 and 4 <= count <= 6 and text[first] != _ZERO:
+            forms[cell] = mark
+            values[cell] = number

@@ -5,32 +5,30 @@ The header is the row, among the first, that holds the most of the expected head
 
 import codecs
 import csv
-import io
-import unicodedata
-from collections.abc import Callable, Iterator
-from itertools import chain, islice, repeat
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable, Iterator
+from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 
-from detflow_nb._files.sources import Source, UnreadableError, open_source, whole_lines
-from detflow_nb._model.arrays import Ints
+from detflow_nb._files.sources import MAX_LINE_SIZE, Source, UnreadableError, open_source, whole_lines
+from detflow_nb._model.arrays import Array
 from detflow_nb._model.errors import InputError
 from detflow_nb._model.validation import check_size
 from detflow_nb._tables.columns import Layout, folded
+from detflow_nb._tables.csv_cells import Block, blocks
+from detflow_nb._tables.csv_names import Spellings, cleaned
 from detflow_nb._tables.csv_numbers import Notation, NumberColumn
-from detflow_nb._tables.sheet import Numbering, Sheet
+from detflow_nb._tables.sheet import Sheet
 
-#: A spreadsheet takes a cell that begins with one of these for a formula, unless an apostrophe comes first.
-FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 #: Joins the cells of a block of a column that is only carried along. No file may hold it.
 JOINER = "\0"
-BLOCK_ROWS = 2**9  # Larger blocks leave the processor's cache, and set off Python's collector of old objects.
+#: The heading and the joined blocks of each column that has no role.
+Carried = list[tuple[str, list[str]]]
 
 _DELIMITERS = ",;\t|"
 _HEADER_LINES = 100
 _USUAL_CODE_PAGE = "cp1252"
-_INVISIBLE = " \t\r\n\u00a0\u202f\u3000\u200b\ufeff\x1a"
 
 
 class Conventions(NamedTuple):
@@ -41,41 +39,28 @@ class Conventions(NamedTuple):
     notify: Callable[[str], None]
 
 
-class TextNumbering(Numbering):
-    """Cells that differ only in the space around them, or in how an accent is encoded, are one node."""
-
-    def __missing__(self, cell: str) -> int:
-        name = cleaned(cell)
-        if name == cell:
-            return super().__missing__(name)
-        self[cell] = self[name]
-        return self[cell]
+class _Header(NamedTuple):
+    names: list[str]
+    delimiter: str
+    row: int  # As a spreadsheet numbers it.
+    end: int  # How many lines it and the title take.
 
 
-def cleaned(cell: str) -> str:
-    name = unicodedata.normalize("NFC", cell.strip(_INVISIBLE))
-    return name[1:] if name.startswith("'") and name[1:].startswith(FORMULA_STARTS[:4]) else name
-
-
-def read_csv(
-    source: Source, layout: Layout, numbering: TextNumbering, conventions: Conventions
-) -> tuple[Sheet, dict[str, list[str]]]:
-    """The sheet, and the blocks of the other columns by heading."""
+def read_csv(source: Source, layout: Layout, spellings: Spellings, conventions: Conventions) -> tuple[Sheet, Carried]:
     with open_source(source) as (title, chunks):
         try:
-            lines = chain.from_iterable(io.StringIO(text, newline="") for text in _decoded(chunks, title, conventions))
-            opening = list(islice(lines, _HEADER_LINES))
-            skipped, delimiter = _find_header(opening, layout, title)
-            header_row = 1 + _row_count(opening[:skipped], delimiter)
-            rows = csv.reader(chain(opening[skipped:], lines), delimiter=delimiter, skipinitialspace=True, strict=True)
-            table = _Table(title, layout, numbering, Notation(title, delimiter, conventions.decimal), header_row)
-            return table.read(rows)
+            pieces = _recoded(chunks, title, conventions)
+            opening = _opening(pieces)
+            header = _find_header([line.decode() for line in opening[:_HEADER_LINES]], layout, title)
+            body = chain([b"".join(opening[header.end :])], pieces)
+            rows = blocks(body, header.delimiter, len(header.names), title, header.row + 1)
+            return _gathered(rows, header, layout, spellings, Notation(title, header.delimiter, conventions.decimal))
         except UnreadableError as error:
             raise InputError(f"{title}: {error}") from None
 
 
-def _decoded(chunks: Iterator[bytes], title: str, conventions: Conventions) -> Iterator[str]:
-    """Pieces of whole lines. The first that is not ASCII decides between UTF-8 and a code page."""
+def _recoded(chunks: Iterator[bytes], title: str, conventions: Conventions) -> Iterator[bytes]:
+    """Pieces of whole lines, in UTF-8. The first that is not ASCII decides between UTF-8 and a code page."""
     encoding = None
     line = 1
     for piece in whole_lines(chunks):
@@ -84,7 +69,7 @@ def _decoded(chunks: Iterator[bytes], title: str, conventions: Conventions) -> I
         if encoding is None and not piece.isascii():
             encoding = _encoding_of(piece, title, conventions)
         try:
-            yield piece.decode(encoding or "ascii").removeprefix("\ufeff")
+            yield piece.decode(encoding or "ascii").removeprefix("\ufeff").encode()
         except UnicodeDecodeError as error:
             line += piece.count(b"\n", 0, error.start)
             advice = "save it as UTF-8, or name its code page with --encoding"
@@ -103,20 +88,32 @@ def _encoding_of(piece: bytes, title: str, conventions: Conventions) -> str:
     return "utf-8"
 
 
-def _find_header(opening: list[str], layout: Layout, title: str) -> tuple[int, str]:
-    """How many lines come before the header, and the delimiter. With no heading in sight, the widest row is blamed."""
-    best, best_score = None, (0, 0)
-    for skipped, line in enumerate(opening):
-        for delimiter in _DELIMITERS if line.strip(_INVISIBLE + _DELIMITERS) else "":
+def _opening(pieces: Iterator[bytes]) -> list[bytes]:
+    """Enough lines to hold the header."""
+    lines: list[bytes] = []
+    for piece in pieces:
+        lines += piece.splitlines(keepends=True)
+        if len(lines) >= _HEADER_LINES or sum(map(len, lines)) > MAX_LINE_SIZE:
+            break
+    return lines
+
+
+def _find_header(lines: list[str], layout: Layout, title: str) -> _Header:
+    """With no heading in sight it is the first row that is wide enough, so that the error shows that row."""
+    best = None
+    best_score = (0, 0)
+    for skipped, line in enumerate(lines):
+        for delimiter in _DELIMITERS if cleaned(line).strip(_DELIMITERS) else "":
+            reader = csv.reader(lines[skipped:], delimiter=delimiter, skipinitialspace=True)
             try:
-                cells = next(csv.reader(opening[skipped:], delimiter=delimiter, skipinitialspace=True))
+                names = list(map(cleaned, next(reader)))
             except csv.Error:
                 continue
-            header = list(map(cleaned, cells))
-            known = sum(bool(layout.matches(header, role)) for role in layout.roles)
-            score = known, min(len(cells), len(layout.ids + layout.required))
+            known = sum(bool(layout.matches(names, role)) for role in layout.roles)
+            score = known, min(len(names), len(layout.ids + layout.required))
             if score > best_score:
-                best, best_score = (skipped, delimiter), score
+                best = _Header(names, delimiter, 1 + _row_count(lines[:skipped], delimiter), skipped + reader.line_num)
+                best_score = score
         if best_score[0] == len(layout.roles):
             break
     if best is None:
@@ -131,80 +128,44 @@ def _row_count(lines: list[str], delimiter: str) -> int:
         return len(lines)
 
 
-class _Table:
-    """Gathers the rows, which are numbered as a spreadsheet shows them."""
-
-    def __init__(self, title: str, layout: Layout, numbering: Numbering, notation: Notation, header_row: int) -> None:
-        self._title = title
-        self._layout = layout
-        self._numbering = numbering
-        self._notation = notation
-        self._next_row = header_row
-
-    def read(self, reader: Iterator[list[str]]) -> tuple[Sheet, dict[str, list[str]]]:
-        header = list(map(cleaned, self._take(reader, 1)[0]))
-        places = self._layout.locate(header, f"{self._title}, row {self._next_row - 1}")
-        numbers = {role: NumberColumn(role, self._notation) for role in places if role not in self._layout.ids}
-        taken = {"", "flow", *places}
-        others = {name: at for at, name in enumerate(header) if at not in places.values() and folded(name) not in taken}
-        carried: dict[str, list[str]] = {name: [] for name in others}
-        ids = [np.empty((len(self._layout.ids), 0), np.int64)]
-        rows = [np.empty(0, np.int64)]
-        for cells, block_rows in self._blocks(reader, len(header), places[self._layout.ids[0]]):
-            ids.append(self._numbering.number([cells[places[role]] for role in self._layout.ids]))
-            rows.append(block_rows)
-            for role, column in numbers.items():
-                column.extend(cells[places[role]], block_rows)
-            for name, at in others.items():
-                carried[name].append(JOINER.join(cells[at]))
-        columns: dict[str, Any] = dict(zip(self._layout.ids, np.ascontiguousarray(np.hstack(ids)), strict=True))
-        ids.clear()
-        columns |= {role: column.finish() for role, column in numbers.items()}
-        return Sheet(self._title, columns, np.concatenate(rows)), carried
-
-    def _blocks(self, reader: Iterator[list[str]], width: int, key: int) -> Iterator[tuple[list[Any], Ints]]:
-        """The columns of each block of rows that are not empty, and the rows' numbers."""
-        count = 0
-        longest = None
-        while block := self._take(reader, BLOCK_ROWS):
-            rows = np.arange(self._next_row - len(block), self._next_row)
-            cells = list(zip(*block, strict=False))
-            if set(map(len, block)) != {width} or not all(map(str.strip, cells[key], repeat(_INVISIBLE))):
-                is_filled = [any(map(cleaned, row)) for row in block]
-                block = [row for row, keep in zip(block, is_filled, strict=True) if keep]
-                rows = rows[is_filled]
-                if not block:
-                    continue
-                longest = longest or max(width, len(block[0]))
-                self._refuse_long_rows(block, rows, width, longest)
-                cells = list(zip(*(row + [""] * (width - len(row)) for row in block), strict=False))
-            longest = longest or width
-            count += len(block)
-            self._check_size(count)
-            yield cells, rows
-
-    def _take(self, reader: Iterator[list[str]], count: int) -> list[list[str]]:
-        block: list[list[str]] = []
+def _gathered(
+    body: Iterable[Block], header: _Header, layout: Layout, spellings: Spellings, notation: Notation
+) -> tuple[Sheet, Carried]:
+    title = notation.title
+    places = layout.locate(header.names, f"{title}, row {header.row}")
+    numbers = {role: NumberColumn(role, notation) for role in places if role not in layout.ids}
+    taken = {"", "flow", *places}
+    others = [at for at, name in enumerate(header.names) if at not in places.values() and folded(name) not in taken]
+    carried: Carried = [(header.names[at], []) for at in others]
+    ids = [np.empty((len(layout.ids), 0), np.int64)]
+    rows = [np.empty(0, np.int64)]
+    count = longest = 0
+    for block in body:
+        count += len(block.rows)
+        longest = longest or max(len(header.names), block.lengths[0])
+        _refuse_long_rows(block, len(header.names), longest, title)
+        ids.append(spellings.number(block, [places[role] for role in layout.ids]))
+        rows.append(block.rows.copy())
+        for role, column in numbers.items():
+            column.extend(block, places[role])
+        for at, (_, joined) in zip(others, carried, strict=True):
+            joined.append(JOINER.join(block.column(at)))
         try:
-            block.extend(islice(reader, count))
-        except csv.Error as error:
-            place = f"{self._title}, row {self._next_row + len(block)}"
-            raise InputError(f"{place}: a quotation mark is out of place, or a cell is too long ({error})") from None
-        self._next_row += len(block)
-        return block
+            check_size(len(spellings.numbering.names), count)
+        except InputError as error:
+            raise InputError(f"{title}, row {block.rows[-1]}: {error}") from None
+    columns: dict[str, Array] = {role: np.concatenate([part[at] for part in ids]) for at, role in enumerate(layout.ids)}
+    ids.clear()
+    columns |= {role: column.finish() for role, column in numbers.items()}
+    return Sheet(title, columns, np.concatenate(rows)), carried
 
-    def _refuse_long_rows(self, block: list[list[str]], rows: Ints, width: int, longest: int) -> None:
-        """Blank cells beyond the header pass only if the first row has them too: a comma may have split a number."""
-        for cells, row in zip(block, rows, strict=True):
-            if len(cells) > longest or any(map(cleaned, cells[width:])):
-                raise InputError(
-                    f"{self._title}, row {row}: there are {len(cells)} cells under {width} headings; "
-                    "a name or a number that holds the delimiter needs quotation marks"
-                )
 
-    def _check_size(self, count: int) -> None:
-        if count % (2**8 * BLOCK_ROWS) < BLOCK_ROWS:  # Now and then, because it reads the system's limits.
-            try:
-                check_size(len(self._numbering.names), count)
-            except InputError as error:
-                raise InputError(f"{self._title}, row {self._next_row - 1}: {error}") from None
+def _refuse_long_rows(block: Block, width: int, longest: int, title: str) -> None:
+    """Blank cells beyond the header pass only if the first row has them too: a comma may have split a number."""
+    is_long = (block.lengths > longest) | (block.filled > width)
+    if is_long.any():
+        index = is_long.argmax()
+        raise InputError(
+            f"{title}, row {block.rows[index]}: there are {block.lengths[index]} cells under {width} headings; "
+            "a name or a number that holds the delimiter needs quotation marks"
+        )

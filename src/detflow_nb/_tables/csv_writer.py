@@ -19,7 +19,8 @@ from detflow_nb._model.errors import InfeasibleError, UnboundedError
 from detflow_nb._model.results import Result
 from detflow_nb._model.validation import is_infinite
 from detflow_nb._tables.columns import BLANKS
-from detflow_nb._tables.csv_reader import FORMULA_STARTS, JOINER
+from detflow_nb._tables.csv_names import FORMULA_STARTS
+from detflow_nb._tables.csv_reader import JOINER, Carried
 from detflow_nb._tables.network import NamedNetwork, node_columns
 
 _BLOCK_ROWS = 2**14
@@ -27,23 +28,22 @@ _NEEDS_QUOTES = re.compile(r'[",;\t\r\n]')  # Also what a spreadsheet set to ano
 _SIGNED_NUMBER = re.compile(r"[-+][0-9.,]+")
 
 
-def arcs_csv(network: NamedNetwork, carried: dict[str, list[str]], result: Result) -> Iterator[bytes]:
+def arcs_csv(network: NamedNetwork, carried: Carried, result: Result) -> Iterator[bytes]:
     """The arcs as they were read, in order, with their flow."""
     names = np.fromiter(map(_text_cell, network.names), object)
-    columns: dict[str, Iterable[str]] = {
-        role: _name_cells(names, values) if role in ("from", "to") else _number_cells(values, role)
+    columns = [
+        (role, _name_cells(names, values) if role in ("from", "to") else _number_cells(values, role))
         for role, values in network.arcs.columns.items()
-    }
-    for heading, blocks in carried.items():
-        columns[heading] = map(_carried_cell, chain.from_iterable(block.split(JOINER) for block in blocks))
-    return _lines(columns | {"flow": _number_cells(result.flow, "flow")})
+    ]
+    for heading, blocks in carried:
+        columns.append((heading, map(_carried_cell, chain.from_iterable(block.split(JOINER) for block in blocks))))
+    return _lines([*columns, ("flow", _number_cells(result.flow, "flow"))])
 
 
 def nodes_csv(network: NamedNetwork, result: Result) -> Iterator[bytes]:
-    given = {"supply": network.by_node("supply")}
-    numbers = {heading: values for heading, values in (given | node_columns(result)).items() if values is not None}
-    cells = {heading: _number_cells(values, heading) for heading, values in numbers.items()}
-    return _lines({"node": map(_text_cell, network.names)} | cells)
+    numbers = {"supply": network.by_node("supply")} | node_columns(result)
+    columns = [(heading, _number_cells(values, heading)) for heading, values in numbers.items() if values is not None]
+    return _lines([("node", map(_text_cell, network.names)), *columns])
 
 
 def named_members(network: NamedNetwork, answer: Result | InfeasibleError | UnboundedError) -> dict[str, Any]:
@@ -67,8 +67,10 @@ def _json_names(names: Array, nodes: Array) -> Iterator[bytes]:
     yield b"]"
 
 
-def _lines(columns: dict[str, Any]) -> Iterator[bytes]:
-    lines = map(",".join, chain([map(_text_cell, columns)], zip(*columns.values(), strict=True)))
+def _lines(columns: list[tuple[str, Iterator[str]]]) -> Iterator[bytes]:
+    headings, cells = zip(*columns, strict=True)
+    rows: Iterable[Iterable[str]] = chain([map(_text_cell, headings)], zip(*cells, strict=True))
+    lines = map(",".join, rows)
     while block := list(islice(lines, _BLOCK_ROWS)):
         yield "\n".join([*block, ""]).encode()
 
@@ -95,7 +97,7 @@ def _number_cells(values: Array, role: str) -> Iterator[str]:
 
 
 def _text_cell(text: str) -> str:
-    return _quoted(f"'{text}" if text.lstrip(" ").startswith(FORMULA_STARTS) else text)
+    return _quoted(f"'{text}" if text.lstrip().startswith(FORMULA_STARTS) else text)
 
 
 def _carried_cell(text: str) -> str:

@@ -144,9 +144,13 @@ class NamedNetwork:
             raise InputError(f"{self.arcs.place(arc)}: {name!r} is not in {self.nodes.title}{advice}")
 
     def _likely_meant(self, name: Any) -> str:
+        """Where some listed nodes have no arc, it is one of those."""
         assert self.nodes is not None
-        node = _closest(name, self.names[: self._listed])
-        return "" if node is None else f"; is it {self.names[node]!r}, in row {self.nodes.rows[node]} there?"
+        is_idle = ~(self._has_in | self._has_out)[: self._listed]
+        candidates = np.flatnonzero(is_idle if is_idle.any() else ~is_idle)[:_MOST_COMPARED]
+        if (index := _closest(name, self.named(candidates))) is None:
+            return ""
+        return f"; is it {self.names[candidates[index]]!r}, in row {self.nodes.rows[candidates[index]]} there?"
 
     def _arc_place(self, arc: int) -> str:
         return f"{self.arcs.place(arc)} ({self.names[self.tail[arc]]!r} → {self.names[self.head[arc]]!r})"
