@@ -1,8 +1,10 @@
 # Every target sets up what it needs in .venv. Only Python 3.11 or later and make are required.
 PYTHON ?= python3
 BIN := .venv/bin
+OLD ?= HEAD~
+NEW ?= HEAD
 
-.PHONY: example test test-bounds lint bench install clean
+.PHONY: example test test-bounds lint bench bench-compare bench-publish install clean
 
 example: .venv/.base
 	$(BIN)/detflow solve examples/deliveries.min
@@ -20,14 +22,24 @@ lint: .venv/.dev
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 
+# Results are saved under the commit that is checked out, and only if that is the code which ran.
 bench: .venv/.dev
 	$(BIN)/asv machine --yes > /dev/null
-	$(BIN)/asv run --python=same --show-stderr $(ARGS)
+	@if git diff --quiet HEAD -- src asv_benchmarks; then commit="--set-commit-hash=$$(git rev-parse HEAD)"; \
+	else echo "There are uncommitted changes, so these results will not be saved."; commit=; fi; \
+	$(BIN)/asv run --python=same --show-stderr $$commit $(ARGS)
+
+bench-compare: .venv/.dev
+	$(BIN)/asv compare --split $$(git rev-parse "$(OLD)" "$(NEW)") $(ARGS)
+
+bench-publish: .venv/.dev
+	$(BIN)/asv publish
+	@echo "The site is in .asv/html. To see it, run $(BIN)/asv preview."
 
 install: .venv/.dev
 
 clean:
-	rm -rf .venv .numba .asv .hypothesis .mypy_cache .pytest_cache .ruff_cache
+	rm -rf .venv .numba .asv/html .hypothesis .mypy_cache .pytest_cache .ruff_cache
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: set PYTHON")'
