@@ -12,6 +12,8 @@ from detflow_nb._model.arrays import MAX_SIZE, Array, Ints, highest, lowest
 from detflow_nb._model.errors import InputError
 from detflow_nb._model.validation import refuse
 
+_SHAPE = operator.attrgetter("shape")
+
 
 class BaseStatus(enum.IntEnum):
     """As in OR-Tools, a status prints as its name, and is true even where its number is 0."""
@@ -78,18 +80,19 @@ class Graph:
             raise InputError(f"there is no arc {arc}: {len(self._tail)} have been added")
         return arc
 
-    def _count_in(self, *nodes: int) -> None:
-        for node in map(operator.index, nodes):
-            if not 0 <= node < MAX_SIZE:
-                raise InputError(f"there is no node {node}: nodes are numbered from 0 to {MAX_SIZE - 1}")
-        self._node_count = max(self._node_count, operator.index(max(nodes)) + 1)
+    def _count_in(self, first: int, second: int) -> None:
+        least, most = (first, second) if first < second else (second, first)
+        if least < 0 or most >= MAX_SIZE:
+            raise InputError(f"there is no node {least if least < 0 else most}: nodes run from 0 to {MAX_SIZE - 1}")
+        if most >= self._node_count:
+            self._node_count = operator.index(most) + 1
 
-    def _count_in_all(self, *nodes: Ints) -> None:
-        if nodes[0].size:
-            self._count_in(min(map(lowest, nodes)), max(map(highest, nodes)))
+    def _count_in_all(self, nodes: Ints) -> None:
+        if nodes.size:
+            self._count_in(nodes.item(nodes.argmin()), nodes.item(nodes.argmax()))
 
     def _extend(self, tails: Ints, heads: Ints, capacities: Ints) -> Any:
-        self._count_in_all(tails, heads)
+        self._count_in_all(np.concatenate((tails, heads), axis=None))
         arcs = np.arange(len(self._tail), len(self._tail) + tails.size, dtype=np.int32)
         extend(self._tail, tails)
         extend(self._head, heads)
@@ -105,8 +108,8 @@ class Graph:
 
 def broadcast(**given: ArrayLike) -> list[Ints]:
     """int64 arrays of one shape. As in OR-Tools, a scalar stands for many, and fractions are cut off."""
-    arrays = [_whole(name, values) for name, values in given.items()]
-    if len({values.shape for values in arrays}) == 1:
+    arrays = list(map(_whole, given, given.values()))
+    if len(set(map(_SHAPE, arrays))) == 1:
         return arrays
     try:
         shape = np.broadcast_shapes(*(values.shape for values in arrays))
@@ -131,7 +134,7 @@ def view(column: "array[int]") -> Ints:
 
 
 def copied(column: "array[int]") -> Ints:
-    return view(column).copy()
+    return np.array(column)
 
 
 def extend(column: "array[int]", values: Ints) -> None:

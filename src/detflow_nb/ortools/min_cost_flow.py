@@ -1,5 +1,6 @@
 """`SimpleMinCostFlow`, as in `ortools.graph.python.min_cost_flow`."""
 
+import contextlib
 import dataclasses
 from array import array
 from typing import Any
@@ -9,13 +10,16 @@ from numpy.typing import ArrayLike
 
 from detflow_nb._exact.integers import exact_sum
 from detflow_nb._flows import solve
-from detflow_nb._model.arrays import EXACT_LIMIT, INF, highest, largest_magnitude, lowest
+from detflow_nb._model.arrays import EXACT_LIMIT, INF, Ints, highest, largest_magnitude, lowest
 from detflow_nb._model.errors import InfeasibleError, InputError, UnboundedError
 from detflow_nb._model.problems import MinCostProblem
+from detflow_nb._model.results import MinCostResult
 from detflow_nb._model.validation import check_size
 from detflow_nb.ortools._graph import BaseStatus, Graph, broadcast, copied, extend, view
 
 __all__ = ["SimpleMinCostFlow"]
+
+_NOTHING = np.zeros(0, np.int64)
 
 
 class SimpleMinCostFlow(Graph):
@@ -45,7 +49,7 @@ class SimpleMinCostFlow(Graph):
         self._cost = array("q")
         self._supply = array("q")  # It may be shorter than the node count.
         self._optimal_cost = 0
-        self._shipped = 0
+        self._shipped = _NOTHING  # By node.
         self._failed: MinCostProblem | None = None  # What it could ship is found only if someone asks.
 
     def add_arc_with_capacity_and_unit_cost(self, tail: int, head: int, capacity: int, unit_cost: int) -> int:
@@ -79,7 +83,7 @@ class SimpleMinCostFlow(Graph):
     def set_node_supply(self, node: int, supply: int) -> None:
         """A negative supply is a demand."""
         if not 0 <= node < len(self._supply):
-            self._count_in(node)
+            self._count_in(node, node)
             self._pad_supplies()
         self._supply[node] = supply
 
@@ -112,54 +116,50 @@ class SimpleMinCostFlow(Graph):
     def maximum_flow(self) -> int:
         """How much the last solve shipped. If it was infeasible or out of range, how much can be shipped."""
         if self._failed is not None:
-            self._shipped = _most_shipped(self._failed)
+            with contextlib.suppress(InputError):  # That too may be out of range.
+                self._shipped = _met(self._failed, solve(dataclasses.replace(self._failed, cost=0), partial=True))
             self._failed = None
-        return self._shipped
+        return exact_sum(np.maximum(self._shipped, 0))
 
     def _pad_supplies(self) -> None:
-        check_size(self._node_count, 0)
-        self._supply.frombytes(bytes(self._supply.itemsize * (self._node_count - len(self._supply))))
+        if (missing := self._node_count - len(self._supply)) > 0:
+            check_size(self._node_count, 0)
+            self._supply.frombytes(bytes(self._supply.itemsize * missing))
 
     def _solve(self, partial: bool) -> Status:
         self._flow = array("q")
-        self._optimal_cost = self._shipped = 0
+        self._optimal_cost = 0
+        self._shipped = _NOTHING
         self._failed = None
-        check_size(self._node_count, len(self._tail))
         self._pad_supplies()
-        tail, head, cost, capacity, supply = map(
-            copied, (self._tail, self._head, self._cost, self._capacity, self._supply)
-        )
+        problem = MinCostProblem(*map(copied, (self._tail, self._head, self._cost, self._capacity, self._supply)))
+        if highest(np.asarray(problem.cost)) == INF:  # To `solve` this would mean a forbidden arc.
+            return self._failure(problem, partial, is_proven_infeasible=False)
+        try:
+            result = solve(problem, partial=partial)
+        except (InfeasibleError, InputError, UnboundedError) as error:
+            return self._failure(problem, partial, isinstance(error, InfeasibleError))
+        extend(self._flow, result.flow)
+        self._optimal_cost = int(result.cost)
+        self._shipped = _met(problem, result)
+        return self.OPTIMAL
+
+    def _failure(self, problem: MinCostProblem, partial: bool, is_proven_infeasible: bool) -> Status:
+        """The first fault that applies, in OR-Tools' order."""
+        check_size(self._node_count, len(self._tail))
+        cost, capacity, supply = map(np.asarray, (problem.cost, problem.capacity, problem.supply))
         if not partial and exact_sum(supply) != 0:
             return self.UNBALANCED
         if lowest(capacity) < 0:
             return self.INFEASIBLE
-        self._failed = problem = MinCostProblem(tail, head, cost, capacity, supply)
-        offered = exact_sum(np.maximum(supply, 0))
-        if highest(cost) == INF:  # To `solve` this would mean a forbidden arc.
-            return self._beyond_range(problem, None if partial else offered)
-        try:
-            result = solve(problem, partial=partial)
-        except InfeasibleError:
+        self._failed = problem
+        needed = 0 if partial else exact_sum(np.maximum(supply, 0))
+        if is_proven_infeasible or self.maximum_flow() < needed < EXACT_LIMIT:
             return self.INFEASIBLE
-        except (InputError, UnboundedError):
-            return self._beyond_range(problem, None if partial else offered)
-        extend(self._flow, result.flow)
-        self._optimal_cost = int(result.cost)
-        self._shipped = offered if result.unmet is None else offered - exact_sum(np.maximum(result.unmet, 0))
-        self._failed = None
-        return self.OPTIMAL
-
-    def _beyond_range(self, problem: MinCostProblem, needed: int | None) -> Status:
-        if needed is not None and self.maximum_flow() < needed < EXACT_LIMIT:
-            return self.INFEASIBLE
-        is_cost = largest_magnitude(np.asarray(problem.cost)) * (self._node_count + 2) >= EXACT_LIMIT
+        is_cost = largest_magnitude(cost) * (self._node_count + 2) >= EXACT_LIMIT
         return self.BAD_COST_RANGE if is_cost else self.BAD_CAPACITY_RANGE
 
 
-def _most_shipped(problem: MinCostProblem) -> int:
-    """0 if that too is out of range."""
-    try:
-        unmet = solve(dataclasses.replace(problem, cost=0), partial=True).unmet
-    except InputError:
-        return 0
-    return exact_sum(np.maximum(problem.supply - unmet, 0))  # type: ignore[operator]
+def _met(problem: MinCostProblem, result: MinCostResult) -> Ints:
+    supply = np.asarray(problem.supply)
+    return supply if result.unmet is None else supply - result.unmet
