@@ -42,6 +42,14 @@ def test_a_result_of_several_sources():
     assert paths[-1][0] == paths[1:][0][0] == 2**61
 
 
+def test_rounding_leaves_no_crumbs():
+    rng = np.random.default_rng(1)
+    sent, wanted = rng.integers(1, 99, (2, 60))
+    supply = np.append(sent * wanted.sum(), -wanted * sent.sum()) / 7
+    problem = df.MinCostProblem(*rng.integers(0, 120, (2, 2000)), rng.integers(1, 99, 2000), None, supply)
+    assert df.decompose(problem, df.solve(problem)).paths.amounts.min() > 0.1
+
+
 def test_a_long_path_and_many_short_cycles_take_linear_time():
     nodes = np.arange(200_000)
     problem = df.MinCostProblem(np.r_[nodes + 1, nodes], np.r_[nodes, nodes + 1], 0)

@@ -18,7 +18,7 @@ _UNSEEN = -1
 _FINISHED = -2
 _BATCH = 2**16
 # A float within this share of what it was computed from is rounding error.
-_NOISE = 2.0**-42
+_NOISE = 2.0**-40
 
 
 class Parts(NamedTuple):
@@ -79,7 +79,7 @@ def paths(tail: Ints, head: Ints, flow: Array, node_count: int) -> Iterator[Part
     np.add.at(sent, np.repeat(np.arange(node_count), walk.end - walk.slot), walk.left)
     np.add.at(received, walk.head, walk.left)
     excess = sent - received
-    noise = _noise_of(sent)
+    noise = _noise_of(np.maximum(sent, received))
     while walk.state[0] < node_count:
         room = _room(walk)
         yield _filled(room, _take_paths(walk, excess, noise, room))
