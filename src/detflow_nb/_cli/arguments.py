@@ -24,6 +24,7 @@ def parser() -> argparse.ArgumentParser:
     verify.add_argument("problem", metavar="PROBLEM", help=_DIMACS)
     verify.add_argument("solution", metavar="SOLUTION", help="a DIMACS or JSON solution; - for standard input")
     verify.add_argument("--partial", action="store_true", help="the solution need only ship as much as is possible")
+    command("compile", "compile every kernel now, so that no later call has to")
     return main
 
 

@@ -47,6 +47,11 @@ class KernelCache(caching.NullCache):
                 _remove_older_versions(folder / name)
                 return
 
+    def folder_of(self, signature: Any) -> Path | None:
+        """Where the next process will find this code, if anywhere."""
+        name = self._file_name(signature, self._kernel.targetctx.codegen())
+        return next((folder for folder in self._folders() if (folder / name).is_file()), None)
+
     def _folders(self) -> list[Path]:
         """The same places as Numba's own cache."""
         if chosen := numba.config.CACHE_DIR:
