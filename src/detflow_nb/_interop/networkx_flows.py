@@ -26,6 +26,11 @@ def cheapest_if_bounded(arcs: Arcs, demand: Array, capacity: Hashable, weight: H
     """A negative capacity closes its edge, and a negative cycle is reported even if the demands cannot be met."""
     room = arcs.capacities(capacity)
     room = room._replace(values=np.maximum(room.values, 0))
+    cost = np.where(room.values > 0, arcs.weights(weight).values, 0)
+    refuse_first(np.isinf(demand), arcs.node_name, "infinite demand", nx.NetworkXUnfeasible)
+    refuse_first(cost == -np.inf, arcs.edge_name, "infinite weight", nx.NetworkXUnfeasible)
+    if np.isinf(cost).any():
+        raise NotImplementedError("detflow does not take an infinite weight")
     try:
         return _cheapest(arcs, demand, room, capacity, weight, method)
     except nx.NetworkXUnfeasible:
