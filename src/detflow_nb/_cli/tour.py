@@ -99,6 +99,9 @@ def _classical() -> None:
                     _attempt(variant, method)
         for variant in (problem, dataclasses.replace(problem, cost=problem.cost / 7)):
             _attempt(variant, warm_start=df.solve(variant))
+    senders = np.repeat(np.arange(3, 99), 3)  # Many nodes that only supply a few hubs.
+    hubs = np.tile(np.arange(3), 96)
+    _attempt(df.MinCostProblem(senders, hubs, _scattered(len(hubs), 99), 1, [-32] * 3 + [1] * 96), "primal_dual")
     # Large enough for the simplex to keep a working set, and for "auto" to doubt that there is a flow.
     _attempt(_network(100, 500), "simplex")
     problem = _network(10_000, 4)
@@ -109,7 +112,8 @@ def _interior_point() -> None:
     problem = _network(100, 4)
     for variant in _variants(problem) + _cuts(problem):
         _attempt(variant, "ipm", trace=True)
-    _attempt(_grid(40, 40), "ipm")
+    _attempt(_grid(60, 60), "ipm")
+    _attempt(_network(100, 500), "ipm")  # Dense enough for a working set.
     _begin(_grid(256, LEAST_ARCS // 1000), "ipm", steps=12)  # Large enough for threads.
 
 
