@@ -5,6 +5,7 @@ import pytest
 from oracles import awkward_max_flow, awkward_min_cost, cheapest, greatest, naming, outcome
 
 import detflow_nb as df
+from detflow_nb._proofs import distances
 
 TWO_WAYS = df.MinCostProblem([0, 0], [1, 1], [1, 2], [3, 3], [4, -4])
 CHAIN = df.MaxFlowProblem([0, 1], [1, 2], [3, 2], 0, 2)
@@ -127,3 +128,17 @@ def test_proofs_of_unboundedness(arcs, is_proof):
 def test_an_answer_of_the_other_kind():
     assert not accepts(TWO_WAYS, df.solve(CHAIN))
     assert not accepts(CHAIN, df.solve(TWO_WAYS))
+
+
+def test_potentials_too_coarse_to_prove_still_keep_the_search_in_int64(monkeypatch):
+    kinds, search = set(), distances.residual_distances
+    monkeypatch.setattr(
+        distances, "residual_distances", lambda *given: (kinds.add(given[2].dtype.name), search(*given))
+    )
+    cost = [1e15, 0.01, 0.02, 0.03, 0.04]
+    problem = df.MinCostProblem([0, 1, 1, 1, 1], [1, 2, 2, 2, 2], cost, [9, 1, 1, 1, 1], [2, 0, -2])
+    potential = np.array([-1e15, 0, 0.025]) + 1e15
+    df.verify(problem, df.MinCostResult(np.array([2.0, 1, 1, 0, 0]), 2e15, potential))
+    with pytest.raises(df.VerificationError, match="negative cycle"):
+        df.verify(problem, df.MinCostResult(np.array([2.0, 1, 0, 1, 0]), 2e15, potential))
+    assert kinds == {"int64"}

@@ -5,6 +5,7 @@ with |reduced cost| > n ε has its final flow (Tardos). Such an arc leaves if it
 down. A round gains about 57 - 2 log₂ n bits, and orders of magnitude that no cost has are skipped.
 """
 
+import contextlib
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -25,7 +26,10 @@ _LEAST_GAIN = 8
 
 
 class Optimum(NamedTuple):
-    """The answer for int64 costs. The masks are exact, even where the flow is in floats."""
+    """The answer for int64 costs. The masks are exact, even where the flow is in floats.
+
+    The potentials are the least ones. They move by at most n ε in a round, and so suit the arcs that have left too.
+    """
 
     flow: Array
     may_rise: Mask
@@ -36,7 +40,7 @@ class Optimum(NamedTuple):
 SolveWhole = Callable[[MinCostInstance], Optimum]
 
 
-def refine_costs(problem: MinCostInstance, solve: SolveWhole, monitor: Monitor) -> tuple[Array, Floats]:
+def refine_costs(problem: MinCostInstance, solve: SolveWhole) -> tuple[Array, Floats]:
     """The flow and the potentials. Raises `UnboundedError` for a cycle that is negative at the true costs."""
     node_count, arc_count = len(problem.supply), len(problem.tail)
     bits = cost_bits(node_count)
@@ -46,7 +50,7 @@ def refine_costs(problem: MinCostInstance, solve: SolveWhole, monitor: Monitor) 
     arcs = np.arange(arc_count)
     potential = np.zeros(node_count)
     while True:
-        optimum = _round(problem, reduced, arcs, solve, monitor)
+        optimum = _round(problem, reduced, arcs, solve)
         potential += optimum.potential * step
         reduced.whole[:] += optimum.potential[problem.tail] - optimum.potential[problem.head]
         estimate = reduced.floats(step)
@@ -63,22 +67,20 @@ def refine_costs(problem: MinCostInstance, solve: SolveWhole, monitor: Monitor) 
         step = finer
 
 
-def _round(problem: MinCostInstance, reduced: Digits, arcs: Ints, solve: SolveWhole, monitor: Monitor) -> Optimum:
+def _round(problem: MinCostInstance, reduced: Digits, arcs: Ints, solve: SolveWhole) -> Optimum:
+    with contextlib.suppress(UnboundedError):
+        return solve(problem._replace(cost=reduced.whole))
     try:
-        return _with_least_potentials(problem._replace(cost=reduced.whole), solve, monitor)
-    except UnboundedError:
-        raised = reduced.whole + (reduced.rest > 0)  # Costs that only rise make no cycle negative.
-    try:
-        return _with_least_potentials(problem._replace(cost=raised), solve, monitor)
+        return solve(problem._replace(cost=reduced.whole + (reduced.rest > 0)))  # Raised costs make no cycle negative.
     except UnboundedError as error:
         raise UnboundedError(str(error), arcs[error.arcs]) from None
 
 
-def _with_least_potentials(problem: MinCostInstance, solve: SolveWhole, monitor: Monitor) -> Optimum:
-    """The canonical potentials move by at most n ε, so they suit the arcs that have left too."""
-    optimum = solve(problem)
-    flow = optimum.may_fall.astype(np.int64)
+def least_potentials(
+    problem: MinCostInstance, may_rise: Mask, may_fall: Mask, potential: Ints, monitor: Monitor
+) -> Ints:
+    """The canonical ones among the potentials that prove a flow with this room optimal."""
+    flow = may_fall.astype(np.int64)
     ends = problem.tail.astype(np.int32), problem.head.astype(np.int32)
-    residual = Network(*ends, problem.cost, flow + optimum.may_rise, np.zeros(len(problem.supply), np.int64))
-    canonical = with_canonical_potential(residual, Solution(flow, optimum.potential), monitor)
-    return optimum._replace(potential=canonical.potential)
+    residual = Network(*ends, problem.cost, flow + may_rise, np.zeros(len(potential), np.int64))
+    return with_canonical_potential(residual, Solution(flow, potential), monitor).potential

@@ -14,7 +14,7 @@ import numpy as np
 from detflow_nb._exact.accuracy import Bill, bill, check_finite
 from detflow_nb._exact.certified import Outcome, certified_min_cost, infeasible
 from detflow_nb._exact.fine_amounts import refine_amounts
-from detflow_nb._exact.fine_costs import Optimum, refine_costs
+from detflow_nb._exact.fine_costs import Optimum, least_potentials, refine_costs
 from detflow_nb._exact.integers import SolveNetwork
 from detflow_nb._exact.quantise import Scaled
 from detflow_nb._exact.reading import read
@@ -103,10 +103,11 @@ def _at_true_costs(
         if outcome.error is not None:
             raise outcome.error
         flow, potential = outcome.solution
-        return Optimum(flow, flow < part.capacity, flow > (0 if part.lower is None else part.lower), potential)
+        room = flow < part.capacity, flow > (0 if part.lower is None else part.lower)
+        return Optimum(flow, *room, least_potentials(part, *room, potential, monitor))
 
     met = outflow(whole.tail, whole.head, first.solution.flow, len(whole.supply))
-    return refine_costs(whole._replace(cost=problem.cost, supply=met), solve_whole, monitor)
+    return refine_costs(whole._replace(cost=problem.cost, supply=met), solve_whole)
 
 
 def _exact_attempt(
@@ -131,10 +132,11 @@ def _exact_optimum(problem: MinCostInstance, solve: SolveNetwork, monitor: Monit
     if exact_total(problem.supply) != 0:
         raise infeasible(problem, np.arange(len(problem.supply)))
     try:
-        return refine_costs(problem, partial(refine_amounts, solve=solve), monitor)
+        return refine_costs(problem, partial(refine_amounts, solve=solve, monitor=monitor))
     except UnboundedError as error:
         check_unbounded(problem, error.arcs)
-        refine_amounts(problem._replace(cost=np.zeros(len(problem.tail), np.int64)), solve)  # Is there any flow?
+        free = problem._replace(cost=np.zeros(len(problem.tail), np.int64))
+        refine_amounts(free, solve, monitor)  # If there is no flow at all, that comes first.
         raise
 
 

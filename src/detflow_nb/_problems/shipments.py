@@ -101,7 +101,8 @@ class Carrier:
         problem = MinCostInstance(tail, head, np.zeros_like(tail), np.full(len(tail), np.inf), supply, None)
         with self._deadline.remaining() as left, contextlib.suppress(InfeasibleError):
             monitor = Monitor(self._method, left)
-            return refine_amounts(problem, lambda part: solve_network(part, Settings(self._method), monitor)).flow
+            solve = functools.partial(solve_network, settings=Settings(self._method), monitor=monitor)
+            return refine_amounts(problem, solve, monitor).flow
         return None
 
 

@@ -68,6 +68,17 @@ def prices_prove(problem: MinCostInstance, flow: Floats, potential: Floats, tole
     return bool((excess <= 0).all())
 
 
+def reduced_costs(problem: MinCostInstance, potential: Floats, margin: Floats) -> Floats:
+    """Right to a small part of each margin, or of its own size. For potentials too large for that, the costs."""
+    if not len(potential) * _ROUNDING**2 * np.abs(potential).max(initial=0) < margin.min(initial=np.inf):
+        return problem.cost
+    start, end = potential[problem.tail], potential[problem.head]
+    rise = start - end
+    part = rise - start
+    lost = (start - (rise - part)) - (end + part)  # Knuth's two-sum: rise + lost is exact.
+    return (problem.cost + rise) + lost
+
+
 def net_outflow(tail: Ints, head: Ints, flow: Floats, node_count: int) -> Floats:
     return np.subtract(np.bincount(tail, flow, node_count), np.bincount(head, flow, node_count), dtype=np.float64)
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from detflow_nb._model.arrays import Array, Mask
+from detflow_nb._model.arrays import Array, Floats, Mask
 from detflow_nb._model.errors import InfeasibleError, InputError, UnboundedError, VerificationError
 from detflow_nb._model.instances import (
     MaxFlowInstance,
@@ -63,7 +63,7 @@ def _verify_min_cost(problem: MinCostInstance, answer: Any, tolerance: float) ->
         floating, amount = _floating(problem), flow.astype(np.float64)
         is_proven = approximate.prices_prove(floating, amount, potential.astype(np.float64), tolerance)
         if not is_proven or _is_whole(problem, flow):
-            _prove_cheapest(problem, flow, tolerance)
+            _prove_cheapest(problem, flow, tolerance, potential.astype(np.float64))
         terms = floating.cost * amount
         return _check_claim(
             "cost", answer.cost, float(terms.sum()), float(np.abs(tolerance * terms).sum()) + _UNDERFLOW
@@ -73,7 +73,8 @@ def _verify_min_cost(problem: MinCostInstance, answer: Any, tolerance: float) ->
     return _check_claim("cost", answer.cost, cost, 0)
 
 
-def _prove_cheapest(problem: MinCostInstance, flow: Array, tolerance: float) -> None:
+def _prove_cheapest(problem: MinCostInstance, flow: Array, tolerance: float, guess: Floats | None = None) -> None:
+    """A `guess` at the potentials changes no cycle's cost, but makes the lengths small and the search short."""
     node_count = len(problem.supply)
     if _is_whole(problem, flow):
         free = problem._replace(cost=np.zeros_like(problem.cost))
@@ -84,7 +85,8 @@ def _prove_cheapest(problem: MinCostInstance, flow: Array, tolerance: float) -> 
         problem, flow = _floating(problem), flow.astype(np.float64)
         forward, backward = approximate.slack_darts(problem, flow, tolerance)
         margin = approximate.cost_margins(problem, flow, tolerance)
-        length = np.concatenate(((margin + problem.cost)[forward], (margin - problem.cost)[backward]))
+        cost = problem.cost if guess is None else approximate.reduced_costs(problem, guess, margin)
+        length = np.concatenate(((margin + cost)[forward], (margin - cost)[backward]))
         length = np.nan_to_num(length)
         length = np.minimum(
             length, -2 * node_count * length.min(initial=0)
