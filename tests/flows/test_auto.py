@@ -36,12 +36,13 @@ def hasty(monkeypatch):
     oracles.cut_slices_short(monkeypatch, 300)
     for module in (min_cost, max_flow):
         monkeypatch.setattr(module, "TINY", 0)
-    for name in ("_HEAD_START", "_LEAST_HEAD_START", "_CALLING_WORK", "_SMALL"):
+    for name in ("_HEAD_START", "_LEAST_HEAD_START", "_LEAST_LAST_CALL", "_SMALL"):
         monkeypatch.setattr(race, name, 0)
     monkeypatch.setattr(min_cost, "_SECOND_DOUBT", 0.5)
     monkeypatch.setattr(min_cost, "_LEAST_DOUBTED", 0)
     monkeypatch.setattr(race, "_LAST_CALL", 1)
     monkeypatch.setattr(race, "_HOPELESS", 2)
+    monkeypatch.setattr(race, "_FINISHER_SETUP", 0.1)
 
 
 @pytest.mark.parametrize(("nodes", "cost_bits", "flow_bits"), [(8, 1, 2), (30, 8, 8), (8, 58, 55)])

@@ -18,7 +18,7 @@ from detflow_nb._classic.simplex.small import small_simplex
 from detflow_nb._exact.scaling import bit_length
 from detflow_nb._graph.network import Network, Solution
 from detflow_nb._jit import inner
-from detflow_nb._model.arrays import Ints, highest, largest_magnitude, lowest
+from detflow_nb._model.arrays import INF, Ints, highest, lowest
 from detflow_nb._model.options import Hint, Settings
 from detflow_nb._runtime.monitor import Monitor
 
@@ -28,12 +28,11 @@ Finish = Callable[[Network, Settings, Monitor], Solution]
 # Leaves are looked for in graphs with fewer arcs a node. A tree with arcs both ways has two.
 _LEAFY = 3.5
 _PEELING_WORK = 20
-# Paths are few and searches small with at most so many arcs a node, if terminals have few units each, or are very few
-# (times √n), or are a small share of the nodes and no capacity is below a supply.
+# Paths are few and searches small with at most so many arcs a node, if terminals are very few (times √n), or have few
+# units each. The unit is the least supply or demand, if every arc can carry that.
 _SPARSE = 12
 _FEW_UNITS = 1.5
 _FEW_TERMINALS = 0.3
-_RARE_TERMINALS = 0.1
 # The simplex makes a few pivots a node, each of which prices √m arcs. Cost scaling overtakes it at this n m, for costs
 # of up to so many bits.
 _SCALING_SIZE = 2**34
@@ -101,24 +100,26 @@ def _methods(network: Network, hint: Hint | None) -> dict[str, Start]:
 
 
 @inner
-def _count_terminals(supply: Ints) -> tuple[int, int]:
-    """The nodes with a supply or a demand, and the total of those."""
-    terminals = units = 0
+def _count_terminals(supply: Ints) -> tuple[int, int, int]:
+    """The nodes with a supply or a demand, the total of those, and the least."""
+    terminals, total, least = 0, 0, INF
     for amount in supply:
         terminals += amount != 0
-        units += abs(amount)
-    return terminals, units
+        total += abs(amount)
+        least = min(least, abs(amount) if amount else INF)
+    return terminals, total, least
 
 
 def _has_few_paths(network: Network, has_negative_costs: bool) -> bool:
     _, _, cost, capacity, supply = network
     if len(cost) > _SPARSE * len(supply):
         return False
-    terminals, units = _count_terminals(supply)
+    terminals, total, unit = _count_terminals(supply)
     if has_negative_costs:
         filled = capacity[cost < 0]
-        terminals, units = terminals + len(filled), units + len(filled) * highest(filled)
-    if units <= _FEW_UNITS * terminals or terminals <= _FEW_TERMINALS * len(supply) ** 0.5:
+        terminals += len(filled)
+        total += len(filled) * highest(filled)
+        unit = 1
+    if terminals <= _FEW_TERMINALS * len(supply) ** 0.5:
         return True
-    is_rare = terminals <= _RARE_TERMINALS * len(supply) and not has_negative_costs
-    return is_rare and not ((capacity > 0) & (capacity < largest_magnitude(supply))).any()
+    return total <= _FEW_UNITS * unit * terminals and (unit == 1 or not ((capacity > 0) & (capacity < unit)).any())

@@ -20,17 +20,19 @@ from detflow_nb._runtime.workers import LEAST_ARCS
 #: With fewer arcs and nodes, even the worst case is not worth a race.
 TINY = 1500
 # In sorts: the head start, the last call, and the forecast beyond which an entrant is no longer the favourite.
-_HEAD_START = 2
-_LAST_CALL = 8
+_HEAD_START = 1.5
+_LAST_CALL = 9
 _HOPELESS = 40
+# The finisher does about so many sorts before it first counts any.
+_FINISHER_SETUP = 4
 # In units of work: a thread does not pay for less than the first, and the finisher has a high fixed cost.
 _LEAST_HEAD_START = 2**24
-_CALLING_WORK = 2**28
+_LEAST_LAST_CALL = 2**27
 # A problem of fewer arcs and nodes stays with its favourite for so much work, to spare the compiling of another method.
 _SMALL = 2**12
 _SMALL_PATIENCE = 2**25
 # The second lane does this much of the first one's work, so that the first seldom waits.
-_PACE = 0.75
+_PACE = 0.85
 # It does this much again beside a finisher that is large enough to use both cores itself.
 _SHARED_PACE = 0.4
 # The likeliest of those who share the second lane gets this many turns for each of another.
@@ -112,10 +114,10 @@ class Race(Generic[Answer]):
 
     def _is_last_call(self) -> bool:
         """It is put off for an entrant that forecasts its end before long."""
-        sorts = (self._clock - _CALLING_WORK) / self._sort
-        if not _LAST_CALL <= sorts < _HOPELESS:
-            return sorts >= _LAST_CALL
-        return not any(e.meter.work < e.meter.forecast <= _HOPELESS * self._sort for e in self._ready())
+        if self._clock < max(_LAST_CALL * self._sort, _LEAST_LAST_CALL):
+            return False
+        latest = _HOPELESS * self._sort
+        return self._clock >= latest or not any(e.meter.work < e.meter.forecast <= latest for e in self._ready())
 
     def _likeliest(self, candidates: list[Entrant[Answer]]) -> Entrant[Answer]:
         for entrant in candidates:
@@ -136,7 +138,7 @@ class Race(Generic[Answer]):
         monitor = self._monitor
         monitor.method = "ipm"
         self._paced = earlier_work = monitor.work
-        self._start_beside(self._ready(), self._sort)
+        self._start_beside(self._ready(), _FINISHER_SETUP * self._sort)
         try:
             monitor.on_step = self._keep_pace
             answer = self._finish()

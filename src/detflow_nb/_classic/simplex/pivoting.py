@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from detflow_nb._classic.meter import Meter, Run
-from detflow_nb._classic.simplex.basis import Arcs, Tree, empty_tree, pivot, renumber
+from detflow_nb._classic.simplex.basis import ARTIFICIAL, Arcs, Tree, empty_tree, pivot, renumber
 from detflow_nb._jit import inlined, inner
 from detflow_nb._model.arrays import Ints
 
@@ -31,6 +31,10 @@ _RENUMBERING_CALL = 8000
 # Building the tree takes fewer pivots than the first. Beyond that capacities are binding, and the second is typical.
 _PIVOTS_A_NODE = 3.5
 _PIVOTS_AN_ARC = 2
+# Once only this share of the supply is unmet, the rest takes up to so many times the work, or so many sorts.
+_NEARLY_MET = 0.01
+_ENDGAME = 6
+_LONGEST_ENDGAME = 22
 
 
 class Pivoting:
@@ -40,6 +44,7 @@ class Pivoting:
         self.tree = tree
         self.arcs = arcs
         self.count = count
+        self._first_unmet = _unmet(tree)
         self._spare: Tree | None = None
         self._state = np.zeros(STATE_SIZE, np.int64)
 
@@ -53,10 +58,9 @@ class Pivoting:
             pivots = state.item(PIVOTS)
             meter.work += work
             meter.steps += pivots
-            if meter.steps > _PIVOTS_A_NODE * node_count and pivots:
-                meter.forecast = meter.work + _PIVOTS_AN_ARC * self.count * work // pivots
             if state[IS_OPTIMAL]:
                 return
+            self._forecast(meter, work // max(pivots, 1))
             if state[RUNS] > runs_allowed:
                 spare = self._spare or empty_tree(node_count)
                 renumber(self.tree, spare, self.arcs, self.count)
@@ -64,6 +68,21 @@ class Pivoting:
                 state[RUNS] = 0
                 meter.work += PASS_WORK * (self.count + 4 * node_count)
             yield
+
+    def _forecast(self, meter: Meter, work_a_pivot: int) -> None:
+        if meter.steps > _PIVOTS_A_NODE * len(self.tree.parent):
+            meter.forecast = meter.work + _PIVOTS_AN_ARC * self.count * work_a_pivot
+        elif meter.forecast == 0 and _unmet(self.tree) <= _NEARLY_MET * self._first_unmet:
+            meter.forecast = meter.work + min(_ENDGAME * meter.work, _LONGEST_ENDGAME * meter.sort)
+
+
+@inner
+def _unmet(tree: Tree) -> float:
+    """The flow on the artificial arcs."""
+    total = 0.0
+    for node in range(1, len(tree.slot)):
+        total += min(tree.up[node], tree.down[node]) * (tree.slot[node] == ARTIFICIAL)
+    return total
 
 
 @inner
