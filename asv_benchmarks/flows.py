@@ -7,6 +7,7 @@ import numpy as np
 import detflow_nb as df
 
 from .generators import SHAPES, dense_transport, grid
+from .hard_shapes import HARD_SHAPES
 
 _WARM_UP_ARCS = 2**9  # A solve of this size loads or compiles the kernels before anything is measured.
 
@@ -41,18 +42,37 @@ class Solve(_Once):
 
 
 class Auto(_Once):
-    params = (tuple(SHAPES), (2**14, 2**18))
+    params = ((*SHAPES, *HARD_SHAPES), (2**14, 2**18))
     param_names = ("shape", "arcs")
 
     def setup(self, shape: str, arcs: int) -> None:
-        df.solve(SHAPES[shape](_WARM_UP_ARCS))
-        self.problem = SHAPES[shape](arcs)
+        self.problem = (SHAPES | HARD_SHAPES)[shape](arcs)
+        self.stats = df.solve(self.problem).stats  # Which kernels the race needs depends on the size.
 
     def time_solve(self, shape: str, arcs: int) -> None:
         df.solve(self.problem)
 
     def peakmem_solve(self, shape: str, arcs: int) -> None:
         df.solve(self.problem)
+
+    def track_work(self, shape: str, arcs: int) -> float:
+        return sum(work for _, work in self.stats.tried) / arcs
+
+    track_work.unit = "counted work an arc"
+
+
+class FixedCost:
+    def setup(self) -> None:
+        self.arcs = np.array([[0, 0, 1], [1, 2, 2], [1, 5, 1], [3, 9, 9]])
+        self.supply = np.array([4, 0, -4])
+        self.time_min_cost_flow()
+        self.time_max_flow()
+
+    def time_min_cost_flow(self) -> None:
+        df.min_cost_flow(*self.arcs, self.supply)
+
+    def time_max_flow(self) -> None:
+        df.max_flow(*self.arcs[:3], 0, 2)
 
 
 class WarmStart(_Once):

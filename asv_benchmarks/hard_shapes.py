@@ -10,7 +10,8 @@ from collections.abc import Callable
 import numpy as np
 
 import detflow_nb as df
-from asv_benchmarks.generators import both_ways, columns, neighbours, square
+
+from .generators import both_ways, columns, neighbours, square
 
 Problem = df.MinCostProblem | df.MaxFlowProblem
 HARD_SHAPES: dict[str, Callable[..., Problem]] = {}
@@ -166,7 +167,7 @@ def projects(arc_count: int, rng: np.random.Generator) -> Problem:
     needs = np.maximum(node[:, None] - rng.integers(1, 100, (len(node), 3)), 0)
     value, source, sink = rng.integers(-1000, 1000, len(node)), len(node), len(node) + 1
     terminal = np.where(value > 0, source, node), np.where(value > 0, node, sink), np.abs(value)
-    return df.MaxFlowProblem(*columns((node[:, None], needs, 10**9), terminal), source, sink)
+    return df.MaxFlowProblem(*columns((node[:, None], needs, 10**6), terminal), source, sink)
 
 
 @_shuffled

@@ -72,13 +72,26 @@ def _search_trees(problem: df.MaxFlowProblem) -> int:
     return int(model.maxflow())
 
 
+def _hochbaum(problem: df.MaxFlowProblem) -> int:
+    size = int(max(problem.tail.max(), problem.head.max())) + 1
+    model = importlib.import_module("thinhpf").hpf(size, len(problem.tail))
+    model.add_node(size)
+    model.set_source(problem.source)
+    model.set_sink(problem.sink)
+    model.add_edges(np.uint32(problem.tail), np.uint32(problem.head), np.int32(problem.capacity))
+    model.mincut()
+    model.recover_flow()
+    return int(model.compute_maxflow())
+
+
 _MIN_COST = (
     Peer("LEMON simplex", "pylmcf", _lemon("lmcf")),
     Peer("LEMON cost scaling", "pylmcf", _lemon("lmcf_cost_scaling")),
-    Peer("OR-Tools", "ortools", _ortools_cheapest, ("random_sparse", "sparse_assignment", "tracking")),
+    Peer("OR-Tools", "ortools", _ortools_cheapest),
     Peer("POT", "ot", _pot, ("dense_transport",)),
 )
 _MAX_FLOW = (
+    Peer("Hochbaum", "thinhpf", _hochbaum),
     Peer("OR-Tools", "ortools", _ortools_greatest),
     Peer("Boykov-Kolmogorov", "maxflow", _search_trees, ("segmentation",)),
 )

@@ -11,6 +11,7 @@ import pytest
 
 import detflow_nb as df
 from asv_benchmarks.generators import SHAPES
+from asv_benchmarks.hard_shapes import HARD_SHAPES
 from detflow_nb import _methods
 from detflow_nb._auto import max_flow, min_cost, race
 from detflow_nb._model.errors import ConvergenceError
@@ -70,6 +71,15 @@ def test_the_number_of_cores_changes_nothing(hasty, monkeypatch, shape):
     assert results[0].flow.tobytes() == results[1].flow.tobytes()
     assert results[0].stats == results[1].stats
     assert results[0].stats.method in tried(results[0])
+
+
+@pytest.mark.parametrize("shape", HARD_SHAPES)
+def test_hard_shapes_take_bounded_work(monkeypatch, shape):
+    monkeypatch.setattr(race, "_LEAST_LAST_CALL", 0)
+    problem = HARD_SHAPES[shape](2**13)
+    result = df.solve(problem)
+    assert oracles.summary(result) == oracles.summary(df.solve(problem, "push_relabel"))
+    assert sum(tried(result).values()) < 200 * 80 * len(problem.tail)
 
 
 def test_floats_and_warm_starts_reach_the_finisher(hasty):

@@ -32,11 +32,12 @@ _LEAST_LAST_CALL = 2**27
 _SMALL = 2**12
 _SMALL_PATIENCE = 2**25
 # The second lane does this much of the first one's work, so that the first seldom waits.
-_PACE = 0.85
-# It does this much again beside a finisher that is large enough to use both cores itself.
-_SHARED_PACE = 0.4
-# The likeliest of those who share the second lane gets this many turns for each of another.
-_LIKELIEST_SHARE = 2
+_PACE = 0.8
+# Beside the finisher that is multiplied by the first of these, as its work is slower; or by the second, if it is large
+# enough to use both cores itself.
+_FINISHING_PACE, _SHARED_PACE = 1.7, 0.4
+# An entrant that forecasts its end before long gets this many turns in the second lane for each of another.
+_NEARING_SHARE = 2
 # A round is this much of the clock.
 _ROUND = 1 / 4
 
@@ -52,9 +53,16 @@ class Entrant(Generic[Answer]):
         self.is_running = True
         self._run = run
 
+    def is_near_its_end(self) -> bool:
+        return self.meter.work < self.meter.forecast <= _HOPELESS * self.meter.sort
+
     def debt(self) -> float:
         """The entrant with the least is next in the second lane."""
-        return max(self.meter.work, self.meter.forecast / 2)
+        return (
+            self.meter.work / _NEARING_SHARE
+            if self.is_near_its_end()
+            else max(self.meter.work, self.meter.forecast / 3)
+        )
 
     def advance(self, until: float, check: Callable[[], None]) -> None:
         while self.is_running and self.meter.work < until:
@@ -79,7 +87,7 @@ class Race(Generic[Answer]):
         self._monitor = monitor
         self._sort = SORT * size
         self._patience = _SMALL_PATIENCE if size < _SMALL else 0
-        self._finishing_pace = 1 if size < LEAST_ARCS else _SHARED_PACE
+        self._finishing_pace = _FINISHING_PACE if size < LEAST_ARCS else _SHARED_PACE
         self._clock = 0
         self._sideline = Sideline()
         self._unsettled: dict[Entrant[Answer], int] = {}  # Who is in the second lane, with its work before this round.
@@ -102,7 +110,7 @@ class Race(Generic[Answer]):
     def _rounds(self, should_stop: Callable[[], bool]) -> Answer | None:
         head_start = max(_HEAD_START * self._sort, _LEAST_HEAD_START, self._patience)
         while not should_stop():
-            favourite, length = self._likeliest(self._ready()), 1.0
+            favourite, length = self._favourite(), 1.0
             if self._clock >= head_start:
                 length = max(_ROUND * self._clock, length)
                 self._start_beside([e for e in self._ready() if e is not favourite], length)
@@ -116,10 +124,10 @@ class Race(Generic[Answer]):
         """It is put off for an entrant that forecasts its end before long."""
         if self._clock < max(_LAST_CALL * self._sort, _LEAST_LAST_CALL):
             return False
-        latest = _HOPELESS * self._sort
-        return self._clock >= latest or not any(e.meter.work < e.meter.forecast <= latest for e in self._ready())
+        return self._clock >= _HOPELESS * self._sort or not any(map(Entrant.is_near_its_end, self._ready()))
 
-    def _likeliest(self, candidates: list[Entrant[Answer]]) -> Entrant[Answer]:
+    def _favourite(self) -> Entrant[Answer]:
+        candidates = self._ready()
         for entrant in candidates:
             if entrant.meter.forecast <= _HOPELESS * self._sort or self._clock < self._patience:
                 return entrant
@@ -160,8 +168,7 @@ class Race(Generic[Answer]):
 
     def _start_beside(self, candidates: list[Entrant[Answer]], length: float) -> None:
         if candidates:
-            likeliest = self._likeliest(candidates)
-            entrant = min(candidates, key=lambda e: e.debt() / (_LIKELIEST_SHARE if e is likeliest else 1))
+            entrant = min(candidates, key=Entrant.debt)
             self._unsettled = {entrant: entrant.meter.work}
             self._sideline.start(partial(entrant.advance, entrant.meter.work + _PACE * length, self._check_beside))
 
