@@ -44,7 +44,8 @@ def solve_network(network: Network, settings: Settings, monitor: Monitor) -> Sol
 
 def solve_max_flow(problem: MaxFlowInstance, settings: Settings, monitor: Monitor) -> tuple[Array, Mask]:
     def as_circulation(part: MaxFlowInstance, method: str) -> tuple[Array, Mask]:
-        solve = partial(solve_network, settings=settings._replace(method=method), monitor=monitor)
+        chosen = settings._replace(method=method, needs_small_potentials=False)
+        solve = partial(solve_network, settings=chosen, monitor=monitor)
         return integers.solve_max_flow(part, solve)
 
     if settings.method == "auto":

@@ -25,7 +25,7 @@ def fractional_flow(rng, nodes, cycles):
 
 def rounded(nodes, tail, head, cost, fraction):
     unit = np.ones(len(tail), np.int64)
-    return rounding.round_to_vertex(nodes, tail, head, cost, unit, 0 * unit, fraction.copy(), Monitor(""))
+    return rounding.round_to_vertex(nodes, tail, head, cost, unit, 0 * unit, fraction.copy(), Monitor(""), True)
 
 
 def assert_rounds(rng, nodes, cycles, noise):

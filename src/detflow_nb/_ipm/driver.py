@@ -55,7 +55,7 @@ def _solve(network: Network, monitor: Monitor, is_wide: bool, settings: Settings
         solution = attempts.safely(network)
     else:
         solution = solve_on_working_sets(network, attempts.widely if is_wide else attempts.boldly, monitor)
-    return with_canonical_potential(network, solution, monitor)
+    return with_canonical_potential(network, solution, monitor) if settings.needs_small_potentials else solution
 
 
 class _Attempts:
@@ -102,7 +102,7 @@ class _Attempts:
         lifted, lifting, point = started
         return_freed_memory(len(lifted.tail))
         potentials = Potentials(np.zeros(len(lifted.supply), np.int64), np.zeros(len(lifted.supply)))
-        state = State(lifted, point, potentials, lifting.flipped, lifting.part_ends)
+        state = State(lifted, point, potentials, lifting.part_ends)
         try:
             settled = descend(state, licence, self._settings, self._monitor)
         except GiveUp as failure:
@@ -110,4 +110,4 @@ class _Attempts:
             raise
         del started, state, point  # Rounding needs the memory.
         return_freed_memory(len(lifted.tail))
-        return start.restore(network, lifting, rounded_solution(lifted, settled, lifting.flipped, self._monitor))
+        return start.restore(network, lifting, rounded_solution(lifted, settled, lifting, self._monitor))

@@ -15,6 +15,7 @@ from detflow_nb._graph.forest import Forest, greedy_forest, heaviest_first, root
 from detflow_nb._graph.network import Network, Solution
 from detflow_nb._ipm.point import Point, Potentials, carry
 from detflow_nb._ipm.rounding import round_to_vertex
+from detflow_nb._ipm.start import Lifting
 from detflow_nb._jit import inner, kernel
 from detflow_nb._laplacian.solver import sum_up_tree
 from detflow_nb._model.arrays import Floats, Ids, Ints, Mask
@@ -70,11 +71,12 @@ def settled_flow(network: Network, point: Point, potential: Ints, slack: Floats,
     return Settled(whole, fraction, potential)
 
 
-def rounded_solution(network: Network, settled: Settled, is_flipped: Mask, monitor: Monitor) -> Solution:
+def rounded_solution(network: Network, settled: Settled, lifting: Lifting, monitor: Monitor) -> Solution:
     """Tight cycles cost nothing, so they are cancelled toward less flow. The point has flow on every one of them."""
     tail, head, _, capacity, supply = network
-    length = 1 - 2 * is_flipped.view(np.int8)
-    flow = round_to_vertex(len(supply), tail, head, length, capacity, settled.whole, settled.fraction, monitor)
+    length = 1 - 2 * lifting.flipped.view(np.int8)
+    arcs = tail, head, length, capacity, settled.whole, settled.fraction
+    flow = round_to_vertex(len(supply), *arcs, monitor, has_small_cuts=lifting.part_ends[-1] > 0)
     return Solution(flow, settled.potential)
 
 

@@ -46,7 +46,6 @@ class State(NamedTuple):
     network: Network
     point: Point
     potentials: Potentials
-    is_flipped: Mask
     part_ends: tuple[int, ...]
 
 
@@ -81,7 +80,7 @@ def _descend_without(
     )
     point = Point._make(values[stays] for values in state.point)
     potentials = Potentials._make(values.copy() for values in state.potentials)
-    smaller = State(network, point, potentials, state.is_flipped[stays], state.part_ends)
+    smaller = State(network, point, potentials, state.part_ends)
     fraction = np.zeros(len(flow))
     flow[stays], fraction[stays], potential = descend(smaller, licence, settings, monitor)
     reduced = (cost + potential[tail] - potential[head])[leaves]
@@ -100,25 +99,25 @@ class _LinearDescent(Descent[Settled | Mask]):
         self._is_telling = False
 
     def _answer(self) -> Settled | Mask | None:
-        network, point = self._network, self._point
-        if self._is_telling:
-            potential = finish.guessed_potentials(
-                network, point, self._potentials, self._batch.tree, self._batch.is_free
-            )
-            if settled := self._finish(potential):
-                return settled
-        if self._gap <= _ROUNDING_GAP * self._size:
-            if settled := self._finish(finish.rounded_potentials(network, point, self._potentials)):
-                return settled
-            if self._gap < _HOPELESS_GAP:
-                if self._licence.is_bold:
-                    raise GiveUp
-                raise ConvergenceError("rounding error has broken the flow's balance; another method may succeed")
+        if (potential := self._whole_potentials()) is not None and (settled := self._settle(potential)):
+            return settled
+        if self._gap < _HOPELESS_GAP:
+            if self._licence.is_bold:
+                raise GiveUp
+            raise ConvergenceError("rounding error has broken the flow's balance; another method may succeed")
         return self._leaving_arcs() if self._licence.lets_arcs_leave else None
 
-    def _finish(self, potential: Ints | None) -> Settled | None:
-        if potential is None:
-            return None
+    def _whole_potentials(self) -> Ints | None:
+        """Ones that may prove the optimum. A guess is worth trying only until rounding is sure to work."""
+        state = self._network, self._point, self._potentials
+        potential = None
+        if self._is_telling and self._gap > self._final_gap():
+            potential = finish.guessed_potentials(*state, self._batch.tree, self._batch.is_free)
+        if potential is None and self._gap <= max(_ROUNDING_GAP * self._size, self._final_gap()):
+            potential = finish.rounded_potentials(*state)
+        return potential
+
+    def _settle(self, potential: Ints) -> Settled | None:
         stepper = vars(self).get("_batch")
         memory = np.empty((2, self._size)) if stepper is None else stepper.release()
         settled = finish.settled_flow(self._network, self._point, potential, *memory)

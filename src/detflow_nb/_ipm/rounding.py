@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from detflow_nb._graph import exchange_tree
-from detflow_nb._graph.forest import Forest, heavy_forest, root_forest
+from detflow_nb._graph.forest import Forest, greedy_forest, root_forest
 from detflow_nb._jit import inner
 from detflow_nb._model.arrays import Array, Floats, Ids, Ints, Mask
 from detflow_nb._runtime.monitor import Monitor
@@ -22,7 +22,15 @@ _ARCS_A_SLICE = 2**15
 
 
 def round_to_vertex(
-    node_count: int, tail: Ids, head: Ids, cost: Array, capacity: Ints, whole: Ints, fraction: Floats, monitor: Monitor
+    node_count: int,
+    tail: Ids,
+    head: Ids,
+    cost: Array,
+    capacity: Ints,
+    whole: Ints,
+    fraction: Floats,
+    monitor: Monitor,
+    has_small_cuts: bool = False,
 ) -> Ints:
     """A whole flow with the balances of whole + fraction, no more cost, and no cycle of arcs between their bounds.
 
@@ -31,12 +39,12 @@ def round_to_vertex(
     bits = len(tail).bit_length() + _SPARE_BITS
     if bits + int(capacity.max(initial=0)).bit_length() > 61:  # The fractions must go first, on their own.
         unit = np.ones_like(whole)
-        whole += round_to_vertex(node_count, tail, head, cost, unit, 0 * unit, fraction, monitor)
+        whole += round_to_vertex(node_count, tail, head, cost, unit, 0 * unit, fraction, monitor, has_small_cuts)
         fraction[:], bits = 0.0, 0
     forward, backward = fraction.view(np.int64), whole
     _to_rooms(capacity, whole, fraction, forward, bits)
     workers = Workers(len(tail))
-    if workers.parts > 1:  # Neighbouring arcs have most of the cycles, where the graph has small cuts.
+    if has_small_cuts and workers.parts > 1:  # Then neighbouring arcs have most of the cycles.
         columns = zip(*workers.split((tail, head, cost, forward, backward)), strict=True)
         workers.map(partial(cancel_cycles, node_count, monitor=monitor), *columns)
     cancel_cycles(node_count, tail, head, cost, forward, backward, monitor)
@@ -81,7 +89,7 @@ def _cyclic_part(node_count: int, tail: Ids, head: Ids, arcs: Ids) -> tuple[Ids,
     Only the forest's arcs above an end of another arc can. They are often few.
     """
     tail, head = tail[arcs], head[arcs]
-    spanning = heavy_forest(node_count, tail, head, np.ones(len(arcs)))
+    spanning = greedy_forest(node_count, tail, head, np.arange(len(arcs), dtype=np.int32))
     is_closing = np.ones(len(arcs), np.bool_)
     is_closing[spanning] = False
     is_used, is_reached = is_closing.copy(), np.zeros(node_count, np.bool_)

@@ -49,7 +49,7 @@ class LaplacianSolver:
         self._matrix = Laplacian(tail, head, self._division, workers)
         self._choice = Choice(node_count, len(self._matrix.edges.low))
         self._direction, self._leftover = np.zeros((2, node_count))
-        self._span(heaviest_first(tail, head, np.ones(len(tail))))
+        self._span(np.arange(len(tail), dtype=np.int32))
         self._anchors = np.flatnonzero(self.tree.parent[:-1] < 0)  # A node of each component that lacks the ground.
         self.iterations = 0
 

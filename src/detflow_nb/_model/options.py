@@ -69,3 +69,4 @@ class Settings(NamedTuple):
     chain: ChainOptions = _DEFAULTS
     hint: Hint | None = None
     refute: Refute | None = None
+    needs_small_potentials: bool = True  # A maximum flow has no use for them.
