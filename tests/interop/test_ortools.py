@@ -48,6 +48,12 @@ def test_statuses_at_the_ends_of_the_range(arcs, supplies, status, shipped):
     assert (solver.solve().name, solver.maximum_flow()) == (status, shipped)
 
 
+def test_the_largest_supply_asks_for_as_much_as_there_is():
+    solver = built([(0, 1, 3, 2)], [MOST, -MOST])
+    assert solver.solve_max_flow_with_min_cost() == solver.OPTIMAL
+    assert (solver.maximum_flow(), solver.optimal_cost()) == (3, 6)
+
+
 def test_a_refused_call_changes_nothing():
     solver = built([(0, 1, 5, 1)], [2, -2])
     for arc in ((0, 1, 2.5, 1), (0.0, 1, 2, 1), (-1, 7, 1, 1), (0, 2**40, 1, 1), (0, 1, 2**63, 1)):

@@ -99,6 +99,7 @@ def test_proofs_are_in_names(frame):
         ({}, {"node": ["shop", "farm", "mill"], "supply": [-5, 1, 4]}, "nodes, row 1: 'farm' has a supply, but no arc"),
         ({}, {"node": ["shop", "mill", "mill"]}, "nodes, row 2: 'mill' is already in row 1"),
         ({}, {"supply": [np.inf, 0.0, 1.0]}, r"nodes, row 0 \('shop'\): supply is inf"),
+        ({"power": [0, 0, 0], "Min": [0, 0, 0]}, {}, "columns={'lower': 'Min'}"),
         ({"Lower bound": [0, 0, 0]}, {}, "columns={'lower': 'Lower bound'}"),
     ],
 )

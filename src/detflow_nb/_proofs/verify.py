@@ -56,9 +56,9 @@ def _verify_min_cost(problem: MinCostInstance, answer: Any, tolerance: float) ->
     if isinstance(answer, MaxFlowResult):
         raise VerificationError("a maximum flow does not answer a minimum-cost problem")
     if not isinstance(answer, MinCostResult):
-        return _prove_cheapest(problem, _vector("flow", answer, len(problem.tail)), tolerance)
-    flow = _vector("flow", answer.flow, len(problem.tail))
-    potential = _vector("potential", answer.potential, len(problem.supply))
+        return _prove_cheapest(problem, answer_vector("flow", answer, len(problem.tail)), tolerance)
+    flow = answer_vector("flow", answer.flow, len(problem.tail))
+    potential = answer_vector("potential", answer.potential, len(problem.supply))
     if problem.is_float or "f" in (flow.dtype.kind, potential.dtype.kind):
         floating, amount = _floating(problem), flow.astype(np.float64)
         is_proven = approximate.prices_prove(floating, amount, potential.astype(np.float64), tolerance)
@@ -106,8 +106,8 @@ def _verify_max_flow(problem: MaxFlowInstance, answer: Any, tolerance: float) ->
     if isinstance(answer, InfeasibleError | MinCostResult):
         raise VerificationError(f"a {type(answer).__name__} does not answer a maximum-flow problem")
     is_result = isinstance(answer, MaxFlowResult)
-    flow = _vector("flow", answer.flow if is_result else answer, len(tail))
-    side = _vector("source_side", answer.source_side, node_count) != 0 if is_result else None
+    flow = answer_vector("flow", answer.flow if is_result else answer, len(tail))
+    side = answer_vector("source_side", answer.source_side, node_count) != 0 if is_result else None
     if "f" not in (capacity.dtype.kind, flow.dtype.kind):
         side = _source_side(problem, flow < capacity, flow > 0) if side is None else side
         value: float = exact.check_max_flow(problem, flow, side)
@@ -148,7 +148,7 @@ def _floating(problem: MinCostInstance) -> MinCostInstance:
     return problem._replace(cost=problem.cost.astype(np.float64, copy=False), capacity=float_capacity(problem.capacity))
 
 
-def _vector(name: str, values: Any, size: int) -> Array:
+def answer_vector(name: str, values: Any, size: int) -> Array:
     """Whole numbers come back as integers, so that a float type does not loosen the check."""
     try:
         vector = finite_vector(name, values)

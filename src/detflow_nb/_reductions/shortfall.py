@@ -9,7 +9,8 @@ import dataclasses
 
 import numpy as np
 
-from detflow_nb._model.arrays import Array, Ints
+from detflow_nb._exact.integers import exact_sum
+from detflow_nb._model.arrays import EXACT_LIMIT, Array, Ints
 from detflow_nb._model.errors import InfeasibleError
 from detflow_nb._model.instances import MinCostInstance, infinity, min_cost_instance
 from detflow_nb._model.problems import MaxFlowProblem, MinCostProblem
@@ -98,7 +99,8 @@ def advice(given: MinCostProblem, option: str) -> str:
 
 def _is_balanced(supply: Array) -> bool:
     if supply.dtype.kind == "i":
-        return bool(supply.sum() == 0)  # If the sum only wraps round to 0, the plain solve refuses its size.
+        offered = exact_sum(np.maximum(supply, 0))
+        return exact_sum(supply) == 0 and offered < EXACT_LIMIT  # A larger total can only stand for plenty.
     shares = supply / (np.abs(supply).max(initial=0) or 1.0)
     return bool(abs(shares.sum()) <= _IMBALANCE * np.abs(shares).sum())
 

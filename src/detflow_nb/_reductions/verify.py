@@ -15,7 +15,7 @@ from detflow_nb._model.problems import MaxFlowProblem, MinCostProblem, Problem, 
 from detflow_nb._model.results import MaxFlowResult, MinCostResult, Result
 from detflow_nb._model.validation import real
 from detflow_nb._proofs import verify as plain
-from detflow_nb._proofs.verify import _vector
+from detflow_nb._proofs.verify import answer_vector
 from detflow_nb._reductions.shortfall import Hubs
 from detflow_nb._reductions.terminals import Terminals, is_plain
 
@@ -58,7 +58,7 @@ def _verify_partial(problem: MinCostProblem, answer: Any, tolerance: float) -> N
         return plain.verify(problem, answer, tolerance=tolerance)  # It may ship everything.
     is_result = isinstance(answer, MinCostResult)
     tail, head, _, _, supply, _ = hubs.problem
-    flow = _vector("flow", answer.flow if is_result else answer, len(tail))
+    flow = answer_vector("flow", answer.flow if is_result else answer, len(tail))
     net = outflow(tail, head, flow, len(supply))[hubs.terminals]
     shipped = np.clip(np.where(hubs.sends, net, -net), 0, hubs.limit)
     amount = shipped[hubs.sends].sum().item()
@@ -69,7 +69,7 @@ def _verify_partial(problem: MinCostProblem, answer: Any, tolerance: float) -> N
     noise = 0 if shipped.dtype.kind == "i" else tolerance * _passing(tail, head, np.abs(flow), len(supply))
     if is_result:
         is_used = shipped > np.broadcast_to(noise, len(supply))[hubs.terminals]
-        potential = _with_hubs(_vector("potential", answer.potential, len(supply)), hubs, is_used)
+        potential = _with_hubs(answer_vector("potential", answer.potential, len(supply)), hubs, is_used)
         claim = MinCostResult(claim, answer.cost, potential)
     plain.verify(hubs.shipping(amount), claim, tolerance=tolerance)
     try:
@@ -78,7 +78,7 @@ def _verify_partial(problem: MinCostProblem, answer: Any, tolerance: float) -> N
         raise VerificationError(f"the flow ships {amount}, but more can be shipped") from None
     if is_result and answer.unmet is not None:
         margin = 0 if shipped.dtype.kind == "i" else noise + tolerance * np.abs(supply)
-        is_wrong = np.abs(_vector("unmet", answer.unmet, len(supply)) - hubs.unmet(shipped)) > margin
+        is_wrong = np.abs(answer_vector("unmet", answer.unmet, len(supply)) - hubs.unmet(shipped)) > margin
         if is_wrong.any():
             raise VerificationError(f"unmet[{is_wrong.argmax()}] is not what the flow leaves")
 
@@ -104,7 +104,7 @@ def _verify_between(graph: Terminals, answer: Any, tolerance: float) -> None:
     if isinstance(answer, InfeasibleError | UnboundedError | MinCostResult):
         return plain.verify(graph.plain(), answer, tolerance=tolerance)
     is_result = isinstance(answer, MaxFlowResult)
-    flow = _vector("flow", answer.flow if is_result else answer, len(graph.tail))
+    flow = answer_vector("flow", answer.flow if is_result else answer, len(graph.tail))
     passing = _passing(graph.tail, graph.head, flow, graph.node_count)[graph.limited]
     margin = 0 if flow.dtype.kind == "i" else tolerance * passing
     is_over = passing - margin > graph.limit
@@ -112,8 +112,8 @@ def _verify_between(graph: Terminals, answer: Any, tolerance: float) -> None:
         raise VerificationError(f"the flow through node {graph.limited[is_over.argmax()]} exceeds its capacity")
     claim: Any = np.append(flow, np.where(passing > graph.limit, graph.limit, passing))
     if is_result:
-        source_side = _vector("source_side", answer.source_side, graph.node_count) != 0
+        source_side = answer_vector("source_side", answer.source_side, graph.node_count) != 0
         cut_nodes = np.zeros_like(source_side) if answer.cut_nodes is None else answer.cut_nodes
-        side = graph.plain_side(source_side, _vector("cut_nodes", cut_nodes, graph.node_count) != 0)
+        side = graph.plain_side(source_side, answer_vector("cut_nodes", cut_nodes, graph.node_count) != 0)
         claim = dataclasses.replace(answer, flow=claim, source_side=side)
     plain.verify(graph.plain(), claim, tolerance=tolerance)

@@ -12,6 +12,10 @@ BLANKS = {"capacity": math.inf, "lower": 0, "supply": 0, "node_capacity": math.i
 ROLES = ("from", "to", "cost", "capacity", "lower", "node", "supply", "node_capacity")
 _SHOWN_COLUMNS = 12
 _LIKENESS = 0.8
+_SYNONYMS = {
+    "capacity": ("cap", "cap.", "capacities", "limit", "max", "maximum", "ub", "upper", "upper bound", "upper_bound"),
+    "lower": ("lb", "low", "min", "minimum"),
+}
 
 
 class Layout(NamedTuple):
@@ -89,6 +93,8 @@ def folded(name: Any) -> str:
 
 
 def _resembles(name: str, heading: str) -> bool:
-    is_part = heading in name.replace("_", " ").replace("(", " ").split() or name.startswith(heading)
-    is_short = len(name) >= 3 and heading.startswith(name.rstrip("."))
-    return is_part or is_short or difflib.SequenceMatcher(None, name[:40], heading).ratio() >= _LIKENESS
+    if name in _SYNONYMS[heading]:
+        return True
+    if heading in name.replace("_", " ").replace("(", " ").split() or name.startswith(heading):
+        return True
+    return name[:1] == heading[0] and difflib.SequenceMatcher(None, name[:40], heading).ratio() >= _LIKENESS

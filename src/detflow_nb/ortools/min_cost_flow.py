@@ -117,7 +117,8 @@ class SimpleMinCostFlow(Graph):
         """How much the last solve shipped. If it was infeasible or out of range, how much can be shipped."""
         if self._failed is not None:
             with contextlib.suppress(InputError):  # That too may be out of range.
-                self._shipped = _met(self._failed, solve(dataclasses.replace(self._failed, cost=0), partial=True))
+                free = dataclasses.replace(_with_finite_supplies(self._failed), cost=0)
+                self._shipped = _met(free, solve(free, partial=True))
             self._failed = None
         return exact_sum(np.maximum(self._shipped, 0))
 
@@ -133,6 +134,8 @@ class SimpleMinCostFlow(Graph):
         self._failed = None
         self._pad_supplies()
         problem = MinCostProblem(*map(copied, (self._tail, self._head, self._cost, self._capacity, self._supply)))
+        if partial:
+            problem = _with_finite_supplies(problem)
         if highest(np.asarray(problem.cost)) == INF:  # To `solve` this would mean a forbidden arc.
             return self._failure(problem, partial, is_proven_infeasible=False)
         try:
@@ -158,6 +161,11 @@ class SimpleMinCostFlow(Graph):
             return self.INFEASIBLE
         is_cost = largest_magnitude(cost) * (self._node_count + 2) >= EXACT_LIMIT
         return self.BAD_COST_RANGE if is_cost else self.BAD_CAPACITY_RANGE
+
+
+def _with_finite_supplies(problem: MinCostProblem) -> MinCostProblem:
+    """Programs write the largest int64 for "as much as there is", which `solve` would read as infinity."""
+    return dataclasses.replace(problem, supply=np.clip(np.asarray(problem.supply), 1 - INF, INF - 1))
 
 
 def _met(problem: MinCostProblem, result: MinCostResult) -> Ints:
