@@ -28,9 +28,8 @@ _FINISHER_SETUP = 4
 # In units of work: a thread does not pay for less than the first, and the finisher has a high fixed cost.
 _LEAST_HEAD_START = 2**24
 _LEAST_LAST_CALL = 2**27
-# A problem of fewer arcs and nodes stays with its favourite for so much work, to spare the compiling of another method.
+# A problem of fewer arcs and nodes keeps its favourite for the whole head start, to spare compiling another method.
 _SMALL = 2**12
-_SMALL_PATIENCE = 2**25
 # The second lane does this much of the first one's work, so that the first seldom waits.
 _PACE = 0.8
 # Beside the finisher that is multiplied by the first of these, as its work is slower; or by the second, if it is large
@@ -86,7 +85,7 @@ class Race(Generic[Answer]):
         self._finish = finish
         self._monitor = monitor
         self._sort = SORT * size
-        self._patience = _SMALL_PATIENCE if size < _SMALL else 0
+        self._patience = _LEAST_HEAD_START if size < _SMALL else 0
         self._finishing_pace = _FINISHING_PACE if size < LEAST_ARCS else _SHARED_PACE
         self._clock = 0
         self._sideline = Sideline()
@@ -108,7 +107,7 @@ class Race(Generic[Answer]):
         return answer
 
     def _rounds(self, should_stop: Callable[[], bool]) -> Answer | None:
-        head_start = max(_HEAD_START * self._sort, _LEAST_HEAD_START, self._patience)
+        head_start = max(_HEAD_START * self._sort, _LEAST_HEAD_START)
         while not should_stop():
             favourite, length = self._favourite(), 1.0
             if self._clock >= head_start:

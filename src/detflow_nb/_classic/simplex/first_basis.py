@@ -16,6 +16,7 @@ from detflow_nb._model.arrays import EXACT_LIMIT, Ids, Ints, Mask, largest_magni
 from detflow_nb._model.options import Hint
 
 _LONG_CHAIN = 1000
+_CANCELLING = 1.5
 
 
 def first_basis(network: Network, hint: Hint | None, tree: Tree) -> Mask:
@@ -68,13 +69,16 @@ def _long_chains(network: Network) -> tuple[Ids, Ids]:
 
 
 def _cold_flow(network: Network) -> tuple[Mask, Ints]:
-    """Which arcs start full, and the excess that this leaves: those of negative cost, if their flows mostly cancel."""
+    """Which arcs start full, and the excess that this leaves.
+
+    They are those of negative cost, if these are few or their flows partly cancel. Otherwise most would empty again.
+    """
     tail, head, cost, capacity, supply = network
     is_full = cost < 0
     total = capacity[is_full].sum(dtype=np.float64) if lowest(cost) < 0 else 0
     if total > 0 and total + np.abs(supply).sum(dtype=np.float64) < EXACT_LIMIT / 2:
         excess = supply - outflow(tail[is_full], head[is_full], capacity[is_full], len(supply))
-        if np.abs(excess).sum(dtype=np.float64) < total:
+        if np.count_nonzero(is_full) <= len(supply) or np.abs(excess).sum(dtype=np.float64) < _CANCELLING * total:
             return is_full, excess
     return np.zeros(len(cost), np.bool_), supply.copy()
 
