@@ -52,10 +52,11 @@ def attack(spanner: df.DynamicSpanner, step: int, rng: np.random.Generator) -> d
 
 
 def figures(graph: str, updates: int) -> dict[str, float]:
-    """The worst share after any update, the worst paths after every 20th, and the mean recourse."""
+    """The worst share after any update, the worst paths after every 20th, and the mean recourse and set D."""
     tail, head = GRAPHS[graph]()
     spanner, rng = build(tail, head), np.random.default_rng(1)
-    kept, longest, congestion, recourse = len(spanner.edges()), 0, 0, 0
+    kept = len(spanner.edges())
+    longest = congestion = recourse = reembedded = 0
     for step in range(updates + 1):
         if step % 20 == 0:
             longest = max(longest, int(spanner.path_lengths().max()))
@@ -63,7 +64,9 @@ def figures(graph: str, updates: int) -> dict[str, float]:
         if step < updates:
             changes = attack(spanner, step, rng)
             kept, recourse = max(kept, len(spanner.edges())), recourse + len(changes.added) + len(changes.removed)
-    return {"share": kept / len(tail), "path": longest, "congestion": congestion, "recourse": recourse / (updates or 1)}
+            reembedded += len(changes.reembedded)
+    means = {"recourse": recourse / (updates or 1), "reembedded": reembedded / (updates or 1)}
+    return {"share": kept / len(tail), "path": longest, "congestion": congestion} | means
 
 
 class Quality:
@@ -86,8 +89,11 @@ class Quality:
     def track_recourse(self, measured: dict, graph: str, updates: int) -> float:
         return measured[graph, updates]["recourse"]
 
+    def track_reembedded(self, measured: dict, graph: str, updates: int) -> float:
+        return measured[graph, updates]["reembedded"]
+
     track_share_kept.unit, track_congestion.unit = "share", "paths"
-    track_longest_path.unit = track_recourse.unit = "edges"
+    track_longest_path.unit = track_recourse.unit = track_reembedded.unit = "edges"
 
 
 class Time:

@@ -1,6 +1,7 @@
 """Stretch, recourse and time of the static and the dynamic low-stretch tree, on grids."""
 
 import time
+import timeit
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,11 +31,11 @@ class Churn:
     The `adversary` always deletes an edge of the current tree.
     """
 
-    def __init__(self, side: int, adversary: bool = False, seed: int = 0) -> None:
+    def __init__(self, side: int, adversary: bool = False, seed: int = 0, worst_case: bool = False) -> None:
         self.tail, self.head = lattice(side)
         self.rng, self.adversary = np.random.default_rng(seed), adversary
         self.length = self.rng.integers(1, 9, len(self.tail)).astype(float)
-        self.tree = df.DynamicLowStretchTree(side * side, self.tail, self.head, self.length)
+        self.tree = df.DynamicLowStretchTree(side * side, self.tail, self.head, self.length, worst_case=worst_case)
         self.id_at, self.place_of = list(range(len(self.tail))), list(range(len(self.tail)))
         self.in_tree = set(self.tree.edges().tolist())
         self.updates, self.recourse, self.seconds = 0, 0, 0.0
@@ -124,3 +125,32 @@ class Growth:
         return 1e6 * grid.seconds / grid.updates
 
     track_update_time.unit = "microseconds"
+
+
+def update_times(side: int, updates: int, worst_case: bool) -> NDArray[np.float64]:
+    """The seconds of each update with its `edge in tree`. Deletions are aimed at the tree."""
+    grid, seconds = Churn(side, worst_case=worst_case), []
+    while len(seconds) < updates:
+        place = grid.rng.integers(len(grid.tail))
+        if grid.id_at[place] in grid.tree:
+            start = time.perf_counter()
+            grid.tree.delete(grid.id_at[place])
+            assert grid.id_at[place] not in grid.tree
+            middle = time.perf_counter()
+            grid.id_at[place] = grid.tree.insert(grid.tail[place], grid.head[place], 1 + place % 1000)
+            _ = grid.id_at[place] in grid.tree
+            seconds += middle - start, time.perf_counter() - middle
+    return np.array(seconds)
+
+
+class SlowestUpdate:
+    params, param_names = ((256, 512), (False, True)), ("side", "worst case")
+    timeout = 1200
+
+    def track_share_of_a_static_build(self, side: int, worst_case: bool) -> float:
+        """Each update counts with the lesser of its times in two equal runs."""
+        update_times(100, 1000, worst_case)
+        slowest = np.minimum(*(update_times(side, 24_000, worst_case) for _ in range(2))).max()
+        return float(slowest) / min(timeit.repeat(Churn(side).static_tree, number=1, repeat=5))
+
+    track_share_of_a_static_build.unit = "static builds"

@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 import detflow_nb as df
 from asv_benchmarks.spanners import uniform
 from asv_benchmarks.trees import Churn, lattice, ring
-from detflow_nb._chain import dynamic_tree, level, spanning
+from detflow_nb._chain import dynamic_tree, level, spanning, steady
 
 SEEDS = st.integers(0, 2**16)
 
@@ -19,8 +19,8 @@ SEEDS = st.integers(0, 2**16)
 class Observer:
     """Follows a tree with a graph of its own, and with a copy that only `changes` alters."""
 
-    def __init__(self, n, tail, head, length):
-        self.tree, self.n = df.DynamicLowStretchTree(n, tail, head, length), n
+    def __init__(self, n, tail, head, length, worst_case=False):
+        self.tree, self.n = df.DynamicLowStretchTree(n, tail, head, length, worst_case=worst_case), n
         self.graph, self.next_id = dict(enumerate(zip(tail, head, strict=True))), len(tail)
         self.copy = set(self.tree.edges().tolist())
 
@@ -42,6 +42,8 @@ class Observer:
         self.copy = self.copy - removed | added
         assert sorted(self.copy) == self.tree.edges().tolist()
         assert len(self.copy) == self.rank(self.copy) == self.rank(self.graph)
+        asked = [*added, *removed, *range(-1, self.next_id + 1, 1 + self.next_id // 20)]
+        assert [edge in self.tree for edge in asked] == [edge in self.copy for edge in asked]
 
 
 class TreeMachine(RuleBasedStateMachine):
@@ -54,15 +56,22 @@ class TreeMachine(RuleBasedStateMachine):
     def teardown(self):
         self.patch.undo()
 
-    @initialize(shape=st.integers(0, 5), bits=st.sampled_from([0, 3, 50]), k=st.sampled_from([4, 3, 8]), seed=SEEDS)
-    def build(self, shape, bits, k, seed):
+    @initialize(
+        shape=st.integers(0, 5),
+        bits=st.sampled_from([0, 3, 50]),
+        k=st.sampled_from([4, 3, 8]),
+        seed=SEEDS,
+        worst_case=st.booleans(),
+    )
+    def build(self, shape, bits, k, seed, worst_case):
         self.patch.setattr(spanning, "_LAST_EDGES", 6)
         self.patch.setattr(spanning, "_LAST_NODES", 2)
-        self.patch.setattr(dynamic_tree, "_REDUCTION", k)
+        self.patch.setattr(dynamic_tree, "_AMORTISED", level.Rules(k))
+        self.patch.setattr(dynamic_tree, "_WORST_CASE", level.Rules(k, is_steady=True, grace=16))
         shapes = lattice(20), uniform(200, 3000, seed), uniform(400, 350, seed), ring(300), uniform(5, 40), ([], [])
         (tail, head), self.bits = shapes[shape], bits
-        self.seen = Observer(int(np.max([*tail, *head, 20])) + 2, tail, head, self.lengths(seed, len(tail)))
-        assert shape > 1 or len(self.seen.tree._chain.levels) >= 2
+        self.seen = Observer(int(np.max([*tail, *head, 20])) + 2, tail, head, self.lengths(seed, len(tail)), worst_case)
+        assert shape > 1 or len(self.seen.tree._chain.tree.levels) >= 2
         self.seen.check()
 
     def lengths(self, seed, count):
@@ -122,6 +131,46 @@ def test_stretch_stays_within_4_times_a_static_tree(adversary):
     assert grid.tree._chain.rebuilds[0] >= 1 and grid.recourse / grid.updates <= 100
 
 
+def test_a_worst_case_tree_grows_from_nothing_and_back():
+    seen, rng = Observer(300, [], [], [], worst_case=True), np.random.default_rng(0)
+    for count, (u, v) in enumerate(zip(*uniform(300, 1200), strict=True)):
+        seen.insert(u, v, 2 ** rng.integers(0, 51))
+        if count % 3 == 2:
+            seen.delete(rng.choice(list(seen.graph)))
+        if count % 40 == 0:
+            seen.check()
+    assert seen.tree._chain.tree.levels[0].first_edge_count > 400
+    for edge in list(seen.graph):
+        seen.delete(edge)
+    seen.check()
+    assert not seen.copy and not seen.tree._chain.hurried
+
+
+def test_no_single_update_does_much_of_a_rebuild(monkeypatch):
+    """Work is counted in the items that the slices of builds may handle."""
+    counts = []
+
+    def counted(work):
+        next(work)
+        try:
+            while True:
+                size = yield
+                counts[-1] += size
+                work.send(size)
+        except StopIteration as done:
+            return done.value
+
+    grid, build_level = Churn(96, adversary=True, worst_case=True), steady.build_level
+    monkeypatch.setattr(steady, "build_level", lambda *given: counted(build_level(*given)))
+    tops = [grid.tree._chain.tree.levels[0]]
+    while len(tops) < 3:
+        counts.append(0)
+        grid.run(2)
+        tops += {grid.tree._chain.tree.levels[0]} - set(tops)
+    assert 0 < max(counts) <= sum(counts) / 50 and not grid.tree._chain.hurried
+    assert grid.worst_ratio(200, checks=2) <= 2
+
+
 def test_a_short_new_edge_soon_replaces_a_long_way():
     tree = df.DynamicLowStretchTree(2000, *ring(2000), 2**50)
     edge = tree.insert(0, 1000, 1)
@@ -133,6 +182,8 @@ def test_a_short_new_edge_soon_replaces_a_long_way():
     [
         *(lambda tree, edge=edge: tree.delete(edge) for edge in (0, -1, 5, 7, 2**70, 0.5, None)),
         *(lambda tree, length=length: tree.insert(0, 1, length) for length in (0, -1, np.nan, np.inf, "1", 10**400)),
+        lambda tree: 0.5 in tree,
+        lambda _: df.DynamicLowStretchTree(2, [0], [1], 1, worst_case="no"),
         *(lambda tree, node=node: tree.insert(0, node, 1) for node in (-1, 4, 0.5)),
     ],
 )
@@ -148,13 +199,16 @@ def test_bad_input_changes_nothing(call):
     seen.check()
 
 
-def test_an_interrupted_update_is_made_good(monkeypatch):
+@pytest.mark.parametrize("worst_case", [False, True])
+def test_an_interrupted_update_is_made_good(monkeypatch, worst_case):
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    seen = Observer(400, *lattice(20), 1)
-    seen.delete(min(seen.copy))
+    seen = Observer(400, *lattice(20), 1, worst_case)
+    edge = min(seen.copy)
+    del seen.graph[edge]
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr(level, "_compare", interrupt)
+        seen.tree.delete(edge)
         seen.tree.changes()
     seen.check()

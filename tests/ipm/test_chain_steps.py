@@ -11,7 +11,7 @@ import detflow_nb as df
 from asv_benchmarks.generators import SHAPES
 from detflow_nb._chain import flow as flows
 from detflow_nb._chain.tree_chain import TreeChain
-from detflow_nb._ipm import batch, cycle_step, descent, epochs, lower_bound, sweep
+from detflow_nb._ipm import batch, cycle_step, descent, epochs, heavy_paths, lower_bound, sweeps
 
 
 @pytest.fixture
@@ -28,8 +28,8 @@ class StepAudit:
         self.steps = self.chain_cycles = self.detections = 0
         self.flow = self.epoch = self.moved = None
         self._send, self.patches = flows.send, monkeypatch
-        for name in ("take_steps", "take_tree_steps"):
-            monkeypatch.setattr(epochs, name, partial(self.run, getattr(cycle_step, name).py_func))
+        for module, name in ((epochs, "take_steps"), (sweeps, "take_tree_steps")):
+            monkeypatch.setattr(module, name, partial(self.run, getattr(cycle_step, name).py_func))
 
     def run(self, steps, flow, epoch, *others):
         if flow is not self.flow:
@@ -66,7 +66,7 @@ class StepAudit:
 
 
 def test_each_step_is_a_good_circulation_that_lowers_the_potential_and_detect_misses_nothing(monkeypatch, gentle):
-    monkeypatch.setattr(sweep, "_HEIGHT_FACTOR", 0)  # Every tree counts as high.
+    monkeypatch.setattr(heavy_paths, "_HEIGHT_FACTOR", 0)  # Every tree counts as high.
     problems = [SHAPES[shape](60, seed) for seed, shape in enumerate(("random_sparse", "grid", "dense_transport"))]
     options = df.ChainOptions(depth=2, reduction=2, kappa=0.3)
     expected = [df.solve(problem, "chain", options=options) for problem in problems]
@@ -78,18 +78,20 @@ def test_each_step_is_a_good_circulation_that_lowers_the_potential_and_detect_mi
 
 
 @pytest.mark.parametrize("shape", ["random_sparse", "grid"])
-def test_each_step_of_a_sweep_follows_one_good_cycle_of_the_chains_tree(monkeypatch, shape):
-    steppers, sweep_some, counts = [], sweep.sweep, []
-    run_epoch = epochs.CycleStepper.run_epoch
+def test_each_step_of_a_sweep_follows_one_good_cycle_of_the_chain(monkeypatch, shape):
+    steppers, sweep_some, counts = [], heavy_paths.sweep, []
+    run_epoch, sizes = epochs.CycleStepper.run_epoch, set()
     monkeypatch.setattr(epochs.CycleStepper, "run_epoch", lambda *given: steppers.append(given) or run_epoch(*given))
 
     def audited(layout, kappa, turn, tally, first, stop):
         stepper, slope = steppers[-1][:2]
-        tail, head, tree = stepper._tail, stepper._head, set(stepper.chain.tree.edges())
+        tail, head, tree = *stepper._source.end.reshape(-1, 2).T, set(stepper.chain.tree.edges())
+
+        stand_in = stepper.chain.stand_ins()
 
         def slacks():
             above, below = np.empty((2, len(slope)))
-            sweep.unload(layout.slots, above, below, 0, len(layout.slots.dart))
+            heavy_paths.unload(layout.slots, above, below, 0, len(layout.slots.dart))
             return above, below
 
         for cycle in range(first, stop):
@@ -100,14 +102,16 @@ def test_each_step_of_a_sweep_follows_one_good_cycle_of_the_chains_tree(monkeypa
             move = np.where(below < above, new_below - below, above - new_above)
             if counts[-1]:
                 unit = np.rint(move / np.abs(move).max())
-                assert len(set(np.flatnonzero(unit)) - tree) == 1
+                off_tree = set(np.flatnonzero(unit)) - tree
+                assert any(off_tree in ({arc}, {arc, stand_in[arc] >> 1}) for arc in off_tree)
+                sizes.add(len(off_tree))
                 assert not np.bincount(np.append(tail, head), np.append(unit, -unit)).any()
                 assert (slope + 1 / above - 1 / below) @ unit < -0.999 * kappa * (1 / above + 1 / below) @ np.abs(unit)
                 assert slope @ move - np.log(new_below / below).sum() - np.log(new_above / above).sum() < 0
 
-    monkeypatch.setattr(sweep, "sweep", audited)
+    monkeypatch.setattr(heavy_paths, "sweep", audited)
     stats = assert_solves(SHAPES[shape](100, 0), "chain").stats
-    assert sum(counts) > stats.cycle_steps / 2
+    assert sum(counts) > stats.cycle_steps / 2 and sizes == {1, 2}
 
 
 def test_the_chain_has_shrinking_levels_that_drop_edges_shift_and_rebuild(gentle):
@@ -133,6 +137,48 @@ def test_batches_are_passed_down_the_chain_between_rebuilds(monkeypatch, gentle)
     monkeypatch.setattr(TreeChain, "update", lambda *given: outcomes.append(update(*given)) or outcomes[-1])
     df.solve(SHAPES["grid"](1000, 0), "chain", options=df.ChainOptions(depth=2, reduction=3))
     assert None in outcomes and 1 in outcomes
+
+
+def test_batches_bring_the_chain_the_flows_present_gradients_and_lengths(monkeypatch, gentle):
+    epochs_run, checked = [], []
+    run_epoch, update = epochs.CycleStepper.run_epoch, TreeChain.update
+    monkeypatch.setattr(epochs.CycleStepper, "run_epoch", lambda *given: epochs_run.append(given) or run_epoch(*given))
+
+    def audited(chain, source, given):
+        stepper, slope = epochs_run[-1][:2]
+        above, below = stepper._point.above[given.edges], stepper._point.below[given.edges]
+        length, gradient = 1 / above + 1 / below, slope[given.edges] + 1 / above - 1 / below
+        # Detect lets an arc move by ε = 0.2 of its slack before it takes the values anew.
+        assert source.length[given.edges] == pytest.approx(length, rel=0.25), "stale lengths"
+        assert (np.abs(source.gradient[given.edges] - gradient) <= 0.1 * length).all(), "stale gradients"
+        assert set(given.renewed) == set(given.edges)
+        checked.extend(given.edges)
+        return update(chain, source, given)
+
+    monkeypatch.setattr(TreeChain, "update", audited)
+    assert_solves(SHAPES["random_sparse"](500, 0), "chain")
+    assert len(checked) > 20
+
+
+def test_steps_follow_the_cycles_that_a_batch_prices_anew(monkeypatch, gentle):
+    fresh, steps = set(), []
+    update, take_steps = TreeChain.update, epochs.take_steps
+
+    def noted(chain, source, given):
+        fresh.update(given.edges)
+        return update(chain, source, given)
+
+    def counted(flow, epoch, cycles, arcs, tally, first, stop):
+        for place in range(first, stop):
+            before = tally[cycle_step.STEPS]
+            take_steps(flow, epoch, cycles, arcs, tally, place, place + 1)
+            steps.append(tally[cycle_step.STEPS] - before if arcs[place] in fresh else 0)
+        fresh.clear()
+
+    monkeypatch.setattr(TreeChain, "update", noted)
+    monkeypatch.setattr(epochs, "take_steps", counted)
+    assert_solves(SHAPES["random_sparse"](500, 0), "chain")
+    assert sum(steps) > 0
 
 
 @pytest.mark.parametrize("good_steps", [0, 3])

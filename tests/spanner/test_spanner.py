@@ -64,7 +64,9 @@ class Observer:
         self.copy.update({edge: self.graph[edge] for edge in [*changes.added, *changes.moved]})
         assert self.copy == {edge: self.graph[edge] for edge in self.spanner.edges()}
         before, self.uses = self.uses, self.walk_all_paths()
-        assert {step for _, step in self.uses - before} <= set(changes.reembedded) <= self.copy.keys()
+        newly_used = {step for _, step in self.uses - before}
+        assert newly_used <= set(changes.reembedded) <= self.copy.keys()
+        assert set(changes.reembedded) in (newly_used, set(self.copy))  # The second is for a fresh start.
 
 
 class SpannerMachine(RuleBasedStateMachine):
@@ -145,7 +147,12 @@ def test_random_graph_keeps_15_percent_with_paths_of_24(seed):
 @pytest.mark.slow
 def test_random_graph_keeps_30_percent_through_aimed_updates():
     measured = figures("random", 1000)
-    assert measured["share"] <= 0.3 and measured["recourse"] <= 200 and measured["path"] <= 256
+    assert (
+        measured["share"] <= 0.3
+        and measured["recourse"] <= 200
+        and measured["path"] <= 100
+        and measured["reembedded"] <= 1000
+    )
 
 
 @pytest.mark.parametrize(("graph", "share"), [("barbell", 0.05), ("power_law", 0.25), ("grid", 1.0)])

@@ -14,7 +14,10 @@ from detflow_nb._model.graphs import checked_edge, checked_edges, checked_length
 from detflow_nb._model.validation import integer
 
 # Fewer, larger pieces mean fewer levels, and each level multiplies the stretch and adds to an update's cost.
-_REDUCTION = 16
+_AMORTISED = Rules(reduction=16)
+# One update becomes dozens in the small levels, which must still last for several. Thinning an expander is the one
+# part of a build that has large slices, so it is left to cores that need it.
+_WORST_CASE = Rules(reduction=32, degree_per_bit=6, is_steady=True, grace=128)
 
 
 class DynamicLowStretchTree:
@@ -35,10 +38,9 @@ class DynamicLowStretchTree:
         node_count, tails, heads = checked_edges(tail, head, integer("n", n))
         if not isinstance(worst_case, bool | np.bool_):
             raise InputError(f"worst_case must be True or False, not {worst_case!r}")
-        rules = Rules(_REDUCTION, is_steady=bool(worst_case))
         store = SteadyStore if worst_case else EdgeStore
         self._store = store(node_count, tails, heads, checked_lengths(length, len(tails)), np.zeros(len(tails)))
-        self._chain = SteadyChain(rules) if worst_case else TreeChain(None, rules)
+        self._chain = SteadyChain(_WORST_CASE) if worst_case else TreeChain(None, _AMORTISED)
         self._is_eager, self._is_torn, self._log = worst_case, True, TreeLog()
         self.changes()
 

@@ -31,6 +31,7 @@ class Rules(NamedTuple):
     degree_per_bit: int = 0  # Expanders are thinned from a degree of this times log n.
     renews: bool = False  # Whether the set D is renewed in the level below, which keeps the hidden witness stable.
     is_steady: bool = False  # Whether the level must outlast its due time, and its spanner never builds anew.
+    grace: int = 4  # However small the level, it takes this many updates, or twice as many new components.
 
 
 class Books(NamedTuple):
@@ -45,9 +46,9 @@ class Books(NamedTuple):
 def build_level(source: Source, candidates: Ids, rules: Rules, weight: Floats | None = None) -> Work["Level"]:
     """The level of those candidates that are present. `weight` is by source edge."""
     lives = 1 + rules.is_steady
-    graph, images = yield from extract(source, candidates, lives * (len(candidates) // rules.reduction + 4))
+    graph, images = yield from extract(source, candidates, lives * (len(candidates) // rules.reduction + rules.grace))
     size = len(graph.tail)
-    allowance = size // rules.reduction + 4
+    allowance = size // rules.reduction + rules.grace
     tree = yield from routed_tree(graph, None if weight is None else weight[images.origin[:size]])
     forest = yield from plant_forest(graph, tree, rules.reduction, 2 * lives * allowance, lives * allowance)
     level = Level(graph, images, forest, rules, allowance)
@@ -65,7 +66,7 @@ class Level:
         self._rules, self._first_length, self._allowance = rules, graph.length, allowance
         self._updates, self._first_components = 0, self.component_count
         room, components = len(forest.edges.rank), self.component_count
-        self._most_components = components + (1 + rules.is_steady) * (components + 8)
+        self._most_components = components + (1 + rules.is_steady) * (components + 2 * rules.grace)
         end, present, top = np.empty(2 * room, np.int32), np.zeros(room, np.bool_), np.empty(room, np.int32)
         self.core = Source(end, forest.edges.stretched, forest.edges.core_gradient, present, top, self._most_components)
         cuts = np.zeros(graph.node_count + 1, np.int32)
@@ -90,7 +91,7 @@ class Level:
     @property
     def wear(self) -> float:
         """From 0 when built to 1 when due. A steady level lasts until 2."""
-        growth = (self.component_count - self._first_components) / (self._first_components + 8)
+        growth = (self.component_count - self._first_components) / (self._first_components + 2 * self._rules.grace)
         return max(self._updates / self._allowance, growth)
 
     def can_take(self, update_count: int) -> bool:

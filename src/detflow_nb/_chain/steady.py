@@ -5,6 +5,7 @@ it. The successor then catches up on the edges that changed meanwhile, and takes
 A level of m edges has m / k updates left when it is due, so each of them pays for O(k) edges of the build.
 """
 
+import math
 from collections import Counter, deque
 
 import numpy as np
@@ -21,24 +22,29 @@ _ITEMS_A_SLICE = 2048
 _ITEMS_AN_EDGE, _SHORT_SLICES = 40, 80
 # The share of a level's life that building its successor should take.
 _BUILD_WEAR = 0.4
+# One update can wear a level far more than most, so the slices that it owes are spread over about this many.
+_INSTALMENTS = 3
 # A successor catches up on this many edges for each that changes.
 _CATCH_UP = 3
 
 
 class LastTree:
-    """The last level, which is small, and built anew after every batch."""
+    """The last level, which is small. It is built anew when it is read after a batch, so never for a successor."""
 
-    def __init__(self) -> None:
-        self.tree = Spanning((), NO_EDGES)
+    def __init__(self, source: Source) -> None:
+        self._source = source
+        self._tree: Spanning | None = None
 
-    def build(self, source: Source) -> Work[None]:
-        edges = np.flatnonzero(source.present).astype(np.int32)
-        graph, images = yield from extract(source, edges, 0)
-        chosen = yield from low_stretch_forest(*graph[:4])
-        self.tree = Spanning((), source.top[images.origin[chosen]])
+    @property
+    def tree(self) -> Spanning:
+        if self._tree is None:
+            edges = np.flatnonzero(self._source.present).astype(np.int32)
+            graph, _ = finish(extract(self._source, edges, 0))
+            self._tree = Spanning((), self._source.top[edges[finish(low_stretch_forest(*graph[:4]))]])
+        return self._tree
 
     def update(self, source: Source, batch: Batch) -> None:
-        finish(self.build(source))
+        self._tree = None
 
 
 class Branch:
@@ -66,7 +72,7 @@ class SteadyChain:
         self._successor: Work[Branch] | None = None
         self._ready: Branch | None = None
         self._backlog: deque[int] = deque()
-        self._credit = 0.0
+        self._debt = 0.0
 
     @property
     def tree(self) -> Spanning:
@@ -97,10 +103,11 @@ class SteadyChain:
             next(self._successor)
 
     def _advance(self, successor: Work[Branch], slices: float) -> None:
-        self._credit += slices
+        self._debt += slices
+        count = math.ceil(self._debt / _INSTALMENTS)
+        self._debt -= count
         try:
-            while self._credit > 0:
-                self._credit -= 1
+            for _ in range(count):
                 successor.send(_ITEMS_A_SLICE)
         except StopIteration as done:
             self._ready = done.value
@@ -116,7 +123,7 @@ class SteadyChain:
         self._branch = branch
         self._successor = self._ready = None
         self._backlog.clear()
-        self._credit = 0.0
+        self._debt = 0.0
 
 
 def _build_branch(source: Source, candidates: Ids, rules: Rules, number: int, hurried: Counter[int]) -> Work[Branch]:
@@ -126,9 +133,7 @@ def _build_branch(source: Source, candidates: Ids, rules: Rules, number: int, hu
     present = level.core.present
     yield from in_slices(lambda first, stop: counts.append(int(present[first:stop].sum())), level.edge_count)
     if is_last(number + 1, level, sum(counts)):
-        last = LastTree()
-        yield from last.build(level.core)
-        return Branch(level, last)
+        return Branch(level, LastTree(level.core))
     below = SteadyChain(rules, number + 1, hurried)
     yield from below.build(level.core, level.core_edges())
     return Branch(level, below)

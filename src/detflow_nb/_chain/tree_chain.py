@@ -16,6 +16,7 @@ from detflow_nb._chain.source import NO_EDGES, Batch, Source, extract
 from detflow_nb._chain.spanning import Spanning, is_last
 from detflow_nb._graph.slices import Work, finish
 from detflow_nb._model.arrays import Floats, Ids
+from detflow_nb._spanner.routes import DART
 from detflow_nb._trees.low_stretch import low_stretch_forest
 from detflow_nb._trees.routed import routed_tree
 from detflow_nb._trees.weights import reweigh
@@ -76,6 +77,16 @@ class TreeChain:
     def can_take(self, update_count: int) -> bool:
         """Whether a batch of this size leaves level 0 short of its periodic rebuild."""
         return bool(self.levels) and self.levels[0].can_take(update_count)
+
+    def stand_ins(self) -> Ids:
+        """By source edge, the one dart of its route in level 0's spanner, or -1 if it has no such route."""
+        darts = np.full(len(self._source.top), -1, np.int32)
+        for level in self.levels[:1]:
+            routes, top = level.spanner.routes, level.core.top
+            edges = np.flatnonzero(routes.size[: level.edge_count] == 1)
+            steps = routes.pool[routes.first[edges], DART]
+            darts[top[edges]] = 2 * top[steps >> 1] + (steps & 1)
+        return darts
 
     def _update_level(self, number: int, batch: Batch) -> Batch | None:
         level = self.levels[number]

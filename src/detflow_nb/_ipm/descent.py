@@ -27,9 +27,10 @@ Answer = TypeVar("Answer")
 
 #: So that batch steps add only a near-linear term to the cost of the chain.
 MOST_BATCH_STEPS = 200
-# A cycle step gains O(1), so a flow that lags far behind μ catches up slowly. μ therefore falls by at most this factor
-# an epoch, and while steps still gain much, only to the proven gap for each arc over the second number.
-_MOST_FALL, _UNSETTLED_LEAD = 3.0, 6.0
+# A cycle step gains O(1), so a flow that lags far behind μ catches up slowly. μ therefore aims at the proven gap for
+# each arc over _LEAD, and falls by at most _MOST_FALL an epoch. Once steps gain little it falls to _SETTLED_SHARE of
+# itself, whatever the bound does.
+_LEAD, _MOST_FALL, _SETTLED_SHARE = 3.5, 3.0, 0.6
 # A game is left unfinished for a lower bound that cuts the gap to this share.
 _WORTHWHILE = 0.75
 
@@ -84,9 +85,9 @@ class Descent(ABC, Generic[Answer]):
     def _next_mean(self) -> float:
         """μ, which is 1 over the weight on the cost. The paper's weight 20 m / gap is the most that it goes to."""
         proven = self._gap / self._size
-        lead = COST_WEIGHT if self._cycles.is_settled else _UNSETTLED_LEAD
         mean = min(self._mean, proven)
-        return max(min(mean, proven / lead), mean / _MOST_FALL, proven / COST_WEIGHT)
+        wanted = min(proven / _LEAD, _SETTLED_SHARE * mean if self._cycles.sweeper.is_settled else mean)
+        return max(wanted, mean / _MOST_FALL, proven / COST_WEIGHT)
 
     def _raise_lower_bound(self, mean: float) -> None:
         """Fit potentials to the flow, and keep them if their bound is better."""

@@ -18,10 +18,10 @@ from detflow_nb._jit import inner
 from detflow_nb._model.arrays import Floats, Ids, Ints, Mask
 from detflow_nb._runtime.monitor import Monitor
 
-_SCANS = 8
+_SCANS = 5
 _DARTS_A_SLICE = 2**20
 # How many times μ one arc may add to the gap.
-_ALLOWANCE = 16.0
+_ALLOWANCE = 24.0
 # An arc within this share of the bound that it is heading for keeps the reduced cost that the tree gave it. It merely
 # lags, and potentials that excused it would spoil many other arcs.
 _NEAR = 1 / 8

@@ -32,6 +32,8 @@ from detflow_nb._spanner.routes import (
 from detflow_nb._spanner.sparsify import sparsify
 
 _NONE = np.empty(0, np.int32)
+# An edge whose mended route would be longer than this times log n joins H instead.
+_DARTS_PER_BIT = 6
 
 
 class Mended(NamedTuple):
@@ -52,6 +54,7 @@ class Spanner:
         self.rounds = (0, 0)
         self._price, self._edge_count, self._levels, self._floor = price, edge_count, levels, floor
         self._base = max(2, int(np.ceil(node_count ** (1 / levels))))
+        self._longest = _DARTS_PER_BIT * max(node_count.bit_length(), 4)
         self._suspects, self._touched = np.empty(room, np.int32), _NONE
         self._updates = self._touched_count = 0
         self._marks = [(0, 0, 0)] * (levels + 1)  # The tops of the pool, the undo log and `touched` after each level.
@@ -125,6 +128,7 @@ class Spanner:
             price = self._price[edges] * np.diff(walks.start)
             kept, paths, self.rounds = yield from sparsify(gaps, price, walks, self.routes.end, self._floor)
             paths = yield from compose(detours(paths, kept), segments, self.routes.end)
+            kept |= np.diff(paths.start) > self._longest
             self._reserve(len(paths.dart), len(edges))
             install(self.routes, edges, kept, paths)
 

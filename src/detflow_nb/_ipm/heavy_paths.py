@@ -1,5 +1,6 @@
-"""Sweeps: a step around each good tree cycle of the chain's tree, while that tree stands still.
+"""Sweeps: a step around each off-tree arc's cycle in the chain, if it is good, while the chain's tree stands still.
 
+That is the arc's spanner cycle where one other arc stands in for it at level 0, and otherwise its tree cycle.
 The tree is laid out once, in O(m), as the heavy paths that link-cut trees find by splaying. A cycle is then O(log n)
 runs of adjacent *slots*, and every value on it is exact. It costs its number of arcs, so only a tree of height
 O(log² n) is laid out. Slot v < n is the tree arc above the node at place v, pointing up. The other arcs follow.
@@ -19,15 +20,17 @@ from detflow_nb._model.arrays import Floats, Ids, Mask
 
 # At this many times log² n arcs, walking a cycle costs what the link-cut trees do.
 _HEIGHT_FACTOR = 16
-# An arc this many times longer than its tree path is done after one visit: no other step can upset it.
-_ALOOF = 4.0
+# An arc with this share of its cycle's length is done after one visit: other steps can hardly upset it.
+_ALOOF = 0.7
 # Lengths within 2^10 of each other are mixed.
 _MIXED_KEYS = 10 * 16
 _WINDOW = 256
-# Going past the least potential saves steps, as in over-relaxation. Any factor below 2 still lowers it.
-_OVERSHOOT = 1.4
+# Spanner cycles are short, and settle nearby arcs among themselves. Every so many sweeps take tree cycles alone.
+_TREE_TURN = 3
+# Steps on cycles that are mostly tree go this much further, as in over-relaxation. Below 1 the potential still falls.
+_OVERSHOOT = 0.8
 # After a step on a cycle this good, the next may be good too.
-_AGAIN = 0.5
+_AGAIN = 0.25
 
 
 class HeavyPaths(NamedTuple):
@@ -53,19 +56,20 @@ class Layout(NamedTuple):
     paths: HeavyPaths
     slots: Slots
     ends: Ids  # The places of each off-tree slot's head and tail.
+    partner: Ids  # By off-tree slot: a dart of another, which stands in for it in the spanner; or -1.
     is_done: Mask  # By off-tree slot.
     runs: Ids  # The cycle in hand: first slot, last slot + 1 and direction of each run.
 
 
-def heavy_paths(tree: Forest) -> HeavyPaths | None:
+def find_paths(tree: Forest) -> HeavyPaths | None:
     """None if the tree is too high to walk."""
     node_count = len(tree.parent)
     paths = HeavyPaths(*np.empty((3, node_count), np.int32))
-    height = _find_paths(tree, paths, np.ones(node_count, np.int32), np.full((3, node_count), -1, np.int32))
+    height = _number_nodes(tree, paths, np.ones(node_count, np.int32), np.full((3, node_count), -1, np.int32))
     return paths if height <= _HEIGHT_FACTOR * node_count.bit_length() ** 2 else None
 
 
-def new_layout(tree: Forest, paths: HeavyPaths, off_tree: Ids) -> Layout:
+def new_layout(tree: Forest, paths: HeavyPaths, off_tree: Ids, stand_in: Ids) -> Layout:
     """Its slots are yet to be loaded."""
     node_count = len(tree.parent)
     dart = np.empty(node_count + len(off_tree), np.int32)
@@ -73,8 +77,12 @@ def new_layout(tree: Forest, paths: HeavyPaths, off_tree: Ids) -> Layout:
     dart[node_count:] = 2 * off_tree
     slots = Slots(dart, *np.empty((7, len(dart))))
     ends = np.empty((len(off_tree), 2), np.int32)
-    runs = np.empty((2 * node_count.bit_length() + 2, 3), np.int32)
-    return Layout(paths, slots, ends, np.zeros(len(off_tree), np.bool_), runs)
+    runs = np.empty((4 * node_count.bit_length() + 4, 3), np.int32)
+    number = np.full(len(stand_in) + 1, -1, np.int32)  # The last entry serves the arcs that have no stand-in.
+    number[off_tree] = np.arange(len(off_tree))
+    darts = stand_in[off_tree]
+    partner = np.maximum(2 * number[darts >> 1] + (darts & 1), -1)
+    return Layout(paths, slots, ends, partner, np.zeros(len(off_tree), np.bool_), runs)
 
 
 @kernel
@@ -94,7 +102,7 @@ def sweep_order(length: Floats, tree: Forest, salt: int) -> Ids:
 
 
 @inner
-def _find_paths(tree: Forest, paths: HeavyPaths, size: Ids, scratch: Ids) -> int:
+def _number_nodes(tree: Forest, paths: HeavyPaths, size: Ids, scratch: Ids) -> int:
     """Returns the tree's height."""
     heavy, free, depth = scratch[0], scratch[1], scratch[2]
     for node in tree.upward:
@@ -161,23 +169,37 @@ def sweep(layout: Layout, kappa: float, turn: int, tally: Floats, first: int, st
         if layout.is_done[cycle]:
             continue
         own = len(layout.paths.place) + cycle
-        count = _trace(layout.paths, own, layout.ends[cycle, 0], layout.ends[cycle, 1], runs)
+        count = _trace_cycle(layout, cycle, -1 if turn % _TREE_TURN == _TREE_TURN - 1 else layout.partner[cycle])
         for _ in range(MOST_REPEATS):
             gradient, length = _measure(slots, runs, count)
-            is_aloof = slots.length[own] > _ALOOF * (length - slots.length[own])
+            own_share = slots.length[own] / length
             if abs(gradient) > kappa * length:
-                amount = _step(slots, runs, count, gradient, 1.0 if is_aloof else _OVERSHOOT)
+                amount = _step(slots, runs, count, gradient, 1.0 + _OVERSHOOT * max(1.0 - 2.0 * own_share, 0.0))
                 count_step(tally, abs(gradient), length, abs(amount))
             if not abs(gradient) > _AGAIN * length:
-                layout.is_done[cycle] = is_aloof
+                layout.is_done[cycle] = own_share > _ALOOF
                 break
 
 
 @inlined
-def _trace(paths: HeavyPaths, own: int, up: int, down: int, runs: Ids) -> int:
-    """Write the runs of the cycle that follows slot `own`, climbs from place `up`, and descends to place `down`."""
-    runs[0, 0], runs[0, 1], runs[0, 2] = own, own + 1, 1
-    count = 1
+def _trace_cycle(layout: Layout, cycle: int, partner: int) -> int:
+    """Write the runs of an arc's tree cycle, or of the cycle that comes back along `partner`. Returns their count.
+
+    The two tree paths of the second lie in different components of the top forest, and so never overlap.
+    """
+    paths, ends, first = layout.paths, layout.ends, len(layout.paths.place)
+    if partner < 0:
+        return _trace(paths, first + cycle, 1, ends[cycle, 0], ends[cycle, 1], layout.runs, 0)
+    other, side = partner >> 1, partner & 1
+    count = _trace(paths, first + cycle, 1, ends[cycle, 0], ends[other, side], layout.runs, 0)
+    return _trace(paths, first + other, 2 * side - 1, ends[other, 1 - side], ends[cycle, 1], layout.runs, count)
+
+
+@inlined
+def _trace(paths: HeavyPaths, own: int, sign: int, up: int, down: int, runs: Ids, count: int) -> int:
+    """Add the runs that follow slot `own`, climb from place `up`, and descend to place `down`."""
+    runs[count, 0], runs[count, 1], runs[count, 2] = own, own + 1, sign
+    count += 1
     while paths.top[np.uint64(up)] != paths.top[np.uint64(down)]:
         later = max(up, down)
         runs[count, 0], runs[count, 1], runs[count, 2] = paths.top[np.uint64(later)], later + 1, 1 if up > down else -1
