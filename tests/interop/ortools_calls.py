@@ -16,7 +16,7 @@ def min_cost_program(kind, seed):
     for _ in range(4):
         tail, head = rng.integers(0, n, (2, rng.integers(0, 3 * n)))
         capacity = rng.integers(0, rng.choice([3, 12, 2**40]), len(tail))
-        cost = rng.integers(-3, 20, len(tail))
+        cost = rng.integers(-3 * (seed % 2), 20, len(tail))
         if rng.random() < 0.5:
             yield solver.add_arcs_with_capacity_and_unit_cost(tail, head.tolist(), capacity, cost + 0.5).tolist()
         else:

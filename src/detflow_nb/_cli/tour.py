@@ -18,6 +18,7 @@ from detflow_nb._cli.arguments import parser
 from detflow_nb._methods import METHODS
 from detflow_nb._model.arrays import Ints
 from detflow_nb._runtime.workers import LEAST_ARCS
+from detflow_nb.ortools.min_cost_flow import SimpleMinCostFlow
 
 
 def _scattered(count: int, limit: int, salt: int = 0) -> Ints:
@@ -142,6 +143,12 @@ def _tables() -> None:
         solve.run(parser().parse_args(options))
 
 
+def _ortools() -> None:
+    solver = SimpleMinCostFlow()
+    solver.add_arc_with_capacity_and_unit_cost(0, 1, 1, 1)
+    solver.solve()
+
+
 def _matrices() -> None:
     for rows, columns in ((6, 6), (5, 40), (70, 70)):
         whole = _scattered(rows * columns, 99).reshape(rows, columns)
@@ -230,6 +237,7 @@ STOPS: dict[str, Callable[[], None]] = {
     "files and paths": _files_and_paths,
     "tables": _tables,
     "the classical methods": _classical,
+    "the classes of OR-Tools": _ortools,
     "transport and assignment": _matrices,
     "the interior-point method": _interior_point,
     "the tree chain": _tree_chain,

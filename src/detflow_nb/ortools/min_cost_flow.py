@@ -12,10 +12,12 @@ from detflow_nb._exact.integers import exact_sum
 from detflow_nb._flows import solve
 from detflow_nb._model.arrays import EXACT_LIMIT, INF, Ints, highest, largest_magnitude, lowest
 from detflow_nb._model.errors import InfeasibleError, InputError, UnboundedError
+from detflow_nb._model.instances import MinCostInstance
 from detflow_nb._model.problems import MinCostProblem
 from detflow_nb._model.results import MinCostResult
 from detflow_nb._model.validation import check_size
 from detflow_nb.ortools._graph import BaseStatus, Graph, broadcast, copied, extend, view
+from detflow_nb.ortools._small import small_optimum
 
 __all__ = ["SimpleMinCostFlow"]
 
@@ -133,18 +135,26 @@ class SimpleMinCostFlow(Graph):
         self._shipped = _NOTHING
         self._failed = None
         self._pad_supplies()
-        problem = MinCostProblem(*map(copied, (self._tail, self._head, self._cost, self._capacity, self._supply)))
+        tail, head, cost, capacity, supply = map(
+            copied, (self._tail, self._head, self._cost, self._capacity, self._supply)
+        )
+        if not partial and (found := small_optimum(MinCostInstance(tail, head, cost, capacity, supply, None))):
+            return self._success(*found, supply)
+        problem = MinCostProblem(tail, head, cost, capacity, supply)
         if partial:
             problem = _with_finite_supplies(problem)
-        if highest(np.asarray(problem.cost)) == INF:  # To `solve` this would mean a forbidden arc.
+        if highest(cost) == INF:  # To `solve` this would mean a forbidden arc.
             return self._failure(problem, partial, is_proven_infeasible=False)
         try:
             result = solve(problem, partial=partial)
         except (InfeasibleError, InputError, UnboundedError) as error:
             return self._failure(problem, partial, isinstance(error, InfeasibleError))
-        extend(self._flow, result.flow)
-        self._optimal_cost = int(result.cost)
-        self._shipped = _met(problem, result)
+        return self._success(result.flow, int(result.cost), _met(problem, result))
+
+    def _success(self, flow: Ints, cost: int, shipped: Ints) -> Status:
+        extend(self._flow, flow)
+        self._optimal_cost = cost
+        self._shipped = shipped
         return self.OPTIMAL
 
     def _failure(self, problem: MinCostProblem, partial: bool, is_proven_infeasible: bool) -> Status:
