@@ -122,11 +122,13 @@ def _search(
             enlist(levels, node)
             top = level
         for dart in range(start, stop):
+            # Branches here could not be predicted. `is_new` has all its bits set, or none.
             other = target[dart]
-            if label[other] == unreached and room[mate[dart] if sign > 0 else dart] > 0:
-                label[other], queue[np.uint32(back)] = level + 1, other
-                back += 1
-                prefetch(first, other)
+            way = mate[dart] if sign > 0 else np.uint32(dart)
+            is_new = ((unreached - 1 - np.int64(label[other])) & -np.int64(room[way])) >> 63
+            label[other] -= is_new & (unreached - 1 - np.int64(level))
+            queue[np.uint32(back)] = other
+            back -= int(is_new)
         work += visit_work(graph, node)
     return front, back, top, work
 
@@ -176,7 +178,8 @@ def next_dart_down(graph: Residual, levels: Levels, node: np.uint32) -> np.uint3
     first, target, _, room = graph
     label, level = levels.label, levels.label[node]
     for dart in range(levels.current[node], first[node + 1]):
-        if (room[dart] > 0) & (label[target[dart]] < level):
+        # Both tests are on one sign bit. A branch on the room alone could not be predicted.
+        if (np.int64(label[target[dart]]) - np.int64(level)) & -np.int64(room[dart]) < 0:
             levels.current[node] = dart
             return np.uint32(dart)
     return np.uint32(NONE)
@@ -195,7 +198,7 @@ def abandon(graph: Residual, levels: Levels, start: np.uint32) -> None:
         node = stack[count]
         for dart in range(first[node], first[node + 1]):
             other = target[dart]
-            if room[dart] > 0 and label[other] != unreached:
+            if (np.int64(label[other]) - unreached) & -np.int64(room[dart]) < 0:
                 population[label[other]] -= 1
                 label[other], stack[count] = unreached, other
                 count += 1
