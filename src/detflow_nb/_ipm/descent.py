@@ -30,7 +30,7 @@ MOST_BATCH_STEPS = 200
 # A cycle step gains O(1), so a flow that lags far behind μ catches up slowly. μ therefore aims at the proven gap for
 # each arc over _LEAD, and falls by at most _MOST_FALL an epoch. Once steps gain little it falls to _SETTLED_SHARE of
 # itself, whatever the bound does.
-_LEAD, _MOST_FALL, _SETTLED_SHARE = 3.5, 3.0, 0.6
+_LEAD, _MOST_FALL, _SETTLED_SHARE = 5.0, 3.0, 0.5
 # A game is left unfinished for a lower bound that cuts the gap to this share.
 _WORTHWHILE = 0.75
 

@@ -19,7 +19,7 @@ from detflow_nb._runtime.monitor import Monitor
 
 Steps = Callable[[Floats, int, int], None]  # Takes a tally, and a range of cycles.
 
-_MOST_SWEEPS = 6
+_MOST_SWEEPS = 5
 # Sweeps stop at this gain for each arc, and the flow counts as settled at twice that.
 _LEAST_GAIN = 0.02
 # On heavy paths a step costs little more than looking at its cycle, so cycles of this share of κ are taken.
