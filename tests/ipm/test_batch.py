@@ -76,13 +76,13 @@ def test_a_bold_start_that_jams_gives_way_to_the_safe_one(monkeypatch):
     monkeypatch.setattr(linear, "_PATIENCE", 1)
     lifts = calls(monkeypatch, start, "lift")
     assert agrees_with_the_simplex(problem).stats.cycle_steps == 0
-    assert [ceiling for _, _, ceiling in lifts] == [1, None]
+    assert [ceiling for _, _, ceiling, _ in lifts] == [1, None]
 
 
 def test_a_dense_network_is_solved_on_a_small_share_of_its_arcs(monkeypatch):
     lifts = calls(monkeypatch, start, "lift")
     agrees_with_the_simplex(SHAPES["dense_transport"](2**18))
-    assert len(lifts) > 1 and max(len(network.tail) for network, _, _ in lifts) < 2**18 / 6
+    assert len(lifts) > 1 and max(len(network.tail) for network, *_ in lifts) < 2**18 / 6
 
 
 @pytest.mark.parametrize("seed", range(12))

@@ -97,7 +97,7 @@ class _Attempts:
 
     def _attempt(self, network: Network, ceiling: int | None, licence: Licence) -> Solution:
         self._monitor.check()
-        if (started := start.lift(network, self._penalty, ceiling)) is None:
+        if (started := start.lift(network, self._penalty, ceiling, self._monitor)) is None:
             raise GiveUp
         lifted, lifting, point = started
         return_freed_memory(len(lifted.tail))

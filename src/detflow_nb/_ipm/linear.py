@@ -18,6 +18,7 @@ from detflow_nb._ipm.descent import Descent
 from detflow_nb._ipm.finish import Settled
 from detflow_nb._ipm.point import Point, Potentials, carry, gap_and_barrier, price, reprice
 from detflow_nb._ipm.watch import EpochWatch
+from detflow_nb._jit import inner
 from detflow_nb._model.arrays import Floats, Ints, Mask, largest_magnitude
 from detflow_nb._model.errors import ConvergenceError
 from detflow_nb._model.options import Settings
@@ -129,7 +130,8 @@ class _LinearDescent(Descent[Settled | Mask]):
         least = _LEAVING_GAPS * self._gap
         if least > 2 * self._largest_cost:
             return None
-        leaves = np.abs(self._point.lower_price - self._point.upper_price) > least
+        leaves = np.empty(self._size, np.bool_)
+        _mark_dear_arcs(self._point, least, leaves)
         if np.count_nonzero(leaves) <= _LEAVING_SHARE * self._size:
             return None
         for kept, present in zip(self._state.potentials, self._potentials, strict=True):
@@ -186,3 +188,9 @@ class _LinearDescent(Descent[Settled | Mask]):
     def _batch(self) -> BatchStepper:
         tail, head, _, _, supply = self._network
         return BatchStepper(tail, head, len(supply), self._state.part_ends, self._point, self._monitor)
+
+
+@inner
+def _mark_dear_arcs(point: Point, least: float, is_dear: Mask) -> None:
+    for arc in range(len(is_dear)):
+        is_dear[arc] = abs(point.lower_price[arc] - point.upper_price[arc]) > least

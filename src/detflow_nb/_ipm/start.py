@@ -10,6 +10,7 @@ size, and leaves the artificial ones far from central. Where a flow exists, that
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ from detflow_nb._ipm.point import Point, price
 from detflow_nb._jit import inner
 from detflow_nb._laplacian.ordering import elimination_rank
 from detflow_nb._model.arrays import INF, Floats, Ids, Ints, Mask, largest_magnitude
+from detflow_nb._runtime.monitor import Monitor
 
 # The ceiling is this many times a typical supply. Flows pile up on their way, and too low a ceiling jams the steps.
 _CEILING = 100
@@ -37,14 +39,18 @@ class Lifting(NamedTuple):
     part_ends: tuple[int, ...]  # Of the elimination order.
 
 
-def arrange(tail: Ids, head: Ids, free: Mask, node_count: int) -> tuple[Ids, Ids, Lifting]:
+def arrange(
+    tail: Ids, head: Ids, free: Mask, node_count: int, check: Callable[[], None] = lambda: None
+) -> tuple[Ids, Ids, Lifting]:
     """Number nodes in elimination order, point each free arc to its higher end, and sort them by both ends."""
     arcs = np.flatnonzero(free).astype(np.int32)
     tail, head = tail[arcs], head[arcs]
-    rank, part_ends = elimination_rank(node_count, tail, head)
+    rank, part_ends = elimination_rank(node_count, tail, head, check)
+    check()
     tail, head = rank[tail], rank[head]
     low, high = np.minimum(tail, head), np.maximum(tail, head)
     order = group_by(high, node_count)[1]
+    check()
     order = order[group_by(low[order], node_count)[1]]
     return low[order], high[order], Lifting(rank, arcs[order], (tail > head)[order], part_ends)
 
@@ -63,14 +69,19 @@ def bold_ceiling(network: Network) -> int:
     return math.ceil(_CEILING * likely) or 1
 
 
-def lift(network: Network, artificial_cost: int, ceiling: int | None) -> tuple[Network, Lifting, Point] | None:
+def lift(
+    network: Network, artificial_cost: int, ceiling: int | None, monitor: Monitor
+) -> tuple[Network, Lifting, Point] | None:
     """A bold start, or with no ceiling a safe one. None if an artificial arc's capacity would not fit in int64."""
     node_count = len(network.supply)
-    tail, head, lifting = arrange(*network[:2], (network.capacity > 0) & (network.tail != network.head), node_count)
+    tail, head, lifting = arrange(
+        *network[:2], (network.capacity > 0) & (network.tail != network.head), node_count, monitor.check
+    )
     while (twice_excess := _twice_excess(network, tail, head, lifting, ceiling)) is None:
         if not ceiling or ceiling < 16:
             return None
         ceiling //= 16
+    monitor.check()
     uneven = np.flatnonzero(twice_excess).astype(np.int32)
     places = np.searchsorted(tail, uneven, "right")
     cost = network.cost[lifting.arcs]
@@ -80,6 +91,7 @@ def lift(network: Network, artificial_cost: int, ceiling: int | None) -> tuple[N
     tail, head = np.insert(tail, places, uneven), np.insert(head, places, node_count)
     flipped = np.insert(lifting.flipped, places, twice_excess[uneven] < 0)
     lifting = lifting._replace(arcs=np.insert(lifting.arcs, places, -1), flipped=flipped)
+    monitor.check()
     supply = outflow(tail, head, capacity * flipped, node_count + 1)
     supply[lifting.rank] += network.supply
     supply[node_count] -= network.supply.sum()

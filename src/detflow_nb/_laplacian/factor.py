@@ -50,7 +50,7 @@ class Factor:
         ends = len(self._shared.edges.low) + np.cumsum([len(part.edges.low) for part in self._parts])
         memories = np.split(spare, (ends[:-1] / max(ends[-1], 1) * len(spare)).astype(np.int64))
         fills = workers.map(self._eliminate_part, self._parts, self._matrix.scratch, memories)
-        workers.map(call, [partial(self._eliminate_shared, *fills), *beside])
+        workers.map(call, [*beside, partial(self._eliminate_shared, *fills)])
 
     def _eliminate_part(self, part: "_Stretch", ground: Floats, memory: Floats) -> Fill:
         ground[part.nodes] = self._matrix.ground[part.nodes]

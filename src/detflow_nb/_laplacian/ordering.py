@@ -7,6 +7,7 @@ alone, with the hubs and the nodes between the parts shared.
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -26,11 +27,13 @@ _MOST_SHARED = 1 / 16
 _ROUNDS_PER_E_FOLD = 2.5
 
 
-def elimination_rank(node_count: int, tail: Ids, head: Ids) -> tuple[Ids, tuple[int, ...]]:
+def elimination_rank(node_count: int, tail: Ids, head: Ids, check: Callable[[], None]) -> tuple[Ids, tuple[int, ...]]:
     """Each node's place in the order, and where each part ends. The nodes after the last part are shared."""
     graph = build_adjacency(node_count, tail, head)
     is_hub = np.diff(graph.start) > _HUB * (2 * len(tail) / max(node_count, 1) + 1)
+    check()
     sweep = _sweep(graph, is_hub)
+    check()
     rounds = np.zeros(node_count, np.int32)
     _assign_rounds(graph, sweep, rounds)
     part, parts = _divide(sweep, tail, head, is_hub)

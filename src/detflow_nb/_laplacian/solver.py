@@ -49,6 +49,7 @@ class LaplacianSolver:
         self._matrix = Laplacian(tail, head, self._division, workers)
         self._choice = Choice(node_count, len(self._matrix.edges.low))
         self._direction, self._leftover = np.zeros((2, node_count))
+        monitor.check()
         self._span(np.arange(len(tail), dtype=np.int32))
         self._anchors = np.flatnonzero(self.tree.parent[:-1] < 0)  # A node of each component that lacks the ground.
         self.iterations = 0
@@ -145,6 +146,7 @@ class LaplacianSolver:
         self._drop("_wheel")
         self._factor.build(np.empty(2 * len(self._tail)) if self._spare is None else self._spare, *beside)
         self._choice.count_factor(self._factor.work, self._factor.entry_count)
+        return_freed_memory(len(self._tail))
 
     def _span(self, order: Ids) -> None:
         ends = len(self._leftover), self._tail, self._head
