@@ -28,11 +28,13 @@ Finish = Callable[[Network, Settings, Monitor], Solution]
 # Leaves are looked for in graphs with fewer arcs a node. A tree with arcs both ways has two.
 _LEAFY = 3.5
 _PEELING_WORK = 20
-# Paths are few and searches small with at most so many arcs a node, if terminals are very few (times √n), or have few
-# units each. The unit is the least supply or demand, if every arc can carry that.
+# Paths are few and searches small with at most so many arcs a node, in two cases. Terminals are very few (times √n),
+# and as few typical arcs could carry their flow. Or they have few units each, where the unit is the least supply or
+# demand if every arc can carry that.
 _SPARSE = 12
 _FEW_UNITS = 1.5
 _FEW_TERMINALS = 0.3
+_SAMPLE = 31
 # The simplex makes a few pivots a node, each of which prices √m arcs. Cost scaling overtakes it at this n m, for costs
 # of up to so many bits.
 _SCALING_SIZE = 2**34
@@ -120,6 +122,8 @@ def _has_few_paths(network: Network, has_negative_costs: bool) -> bool:
         terminals += len(filled)
         total += len(filled) * highest(filled)
         unit = 1
-    if terminals <= _FEW_TERMINALS * len(supply) ** 0.5:
+    sample = sorted(capacity[:: 1 + len(capacity) // _SAMPLE].tolist())
+    few = _FEW_TERMINALS * len(supply) ** 0.5
+    if terminals <= few and total <= 2 * few * sample[len(sample) // 2]:
         return True
     return total <= _FEW_UNITS * unit * terminals and (unit == 1 or not ((capacity > 0) & (capacity < unit)).any())

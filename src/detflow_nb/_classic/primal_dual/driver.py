@@ -22,7 +22,7 @@ _LOWERING_PASSES = 4
 _MOST_RISE = 2**58
 # The forecast goes by the recent work for a unit of flow, and later units take longer.
 _FIRST_SLICE = 2**19
-_FADING = 0.6
+_FADING = 0.9
 _LENGTHENING = 1.5
 _NO_STAR = Star._make(np.empty(0, kind) for kind in (np.uint32, np.uint32, np.uint32, np.int64))
 
