@@ -6,12 +6,13 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 import detflow_nb as df
 
 from .generators import grid
 
-Call = Callable[[], Any]
+Call = Callable[..., Any]
 
 
 def point_clouds(size: int, seed: int = 0) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -28,10 +29,29 @@ def _lattice(arc_count: int) -> tuple[np.ndarray, np.ndarray, int]:
     return np.append(node[:, :-1], node[:-1]), np.append(node[:, 1:], node[1:]), side
 
 
+def noisy_slope(side: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The arcs of a square grid, and noisy data that rises along both of its axes."""
+    trend = np.add.outer(np.arange(side), np.arange(side)).ravel() / side
+    return *_lattice(2 * side * side)[:2], trend + np.random.default_rng(0).normal(0, 0.3, side * side)
+
+
+def banded_counts(size: int) -> Any:
+    """Symmetric counts that fall away from the diagonal, with a bias for each row, as in a contact map."""
+    rng, offsets = np.random.default_rng(0), range(100)
+    upper = sparse.diags_array([1.0 + rng.poisson(200 / (1 + k), size - k) for k in offsets], offsets=offsets)
+    bias = sparse.diags_array(rng.lognormal(0, 0.5, size))
+    return (bias @ (upper + upper.T) @ bias).tocsr()
+
+
+def quadratic_cost(problem: df.MinCostProblem) -> df.costs.Cost:
+    return df.costs.Linear(problem.cost / 1e4) + df.costs.Power(1e-3, 2)
+
+
 def _quadratic(arc_count: int) -> Call:
     problem = grid(arc_count)
-    cost = df.costs.Linear(problem.cost / 1e4) + df.costs.Power(1e-3, 2)
-    return partial(df.convex_flow, problem.tail, problem.head, cost, problem.capacity, problem.supply)
+    return partial(
+        df.convex_flow, problem.tail, problem.head, quadratic_cost(problem), problem.capacity, problem.supply
+    )
 
 
 def _pnorm(arc_count: int) -> Call:
@@ -51,9 +71,7 @@ def _scaling(arc_count: int) -> Call:
 
 
 def _isotonic(arc_count: int) -> Call:
-    tail, head, side = _lattice(arc_count)
-    trend = np.add.outer(np.arange(side), np.arange(side)).ravel() / side
-    return partial(df.isotonic_regression, tail, head, trend + np.random.default_rng(0).normal(0, 0.3, side * side))
+    return partial(df.isotonic_regression, *noisy_slope(math.isqrt(arc_count // 2)))
 
 
 CALLS = {
@@ -80,7 +98,10 @@ class Convex:
     def peakmem_solve(self, function: str, arcs: int) -> None:
         self.call()
 
-    def track_batch_steps(self, function: str, arcs: int) -> int:
-        return self.call().stats.batch_steps
+    def track_steps(self, function: str, arcs: int) -> int:
+        """Batch steps, passes over a matrix, or cuts."""
+        reports: list[df.Progress] = []
+        self.call(progress=reports.append)
+        return reports[-1].steps
 
-    track_batch_steps.unit = "steps"
+    track_steps.unit = "steps"

@@ -199,3 +199,11 @@ def test_a_steep_power_needs_few_steps(seed):
     once = problem.tail < problem.head
     stats = df.pnorm_flow(problem.tail[once], problem.head[once], supply - supply.mean(), 8).stats
     assert stats.batch_steps <= 60 and stats.cycle_steps == 0
+
+
+def test_a_graph_that_is_divided_between_threads_takes_the_same_few_steps(monkeypatch):
+    monkeypatch.setattr("detflow_nb._runtime.workers.LEAST_ARCS", 2**10)
+    problem = SHAPES["grid"](2**13)
+    cost = costs.Linear(problem.cost / 1e4) + costs.Power(1e-3, 2)
+    stats = df.convex_flow(problem.tail, problem.head, cost, problem.capacity, problem.supply).stats
+    assert stats.method == "ipm" and stats.batch_steps <= 20

@@ -75,13 +75,14 @@ def _read(
 def _fit(problem: Regression, method: str, monitor: Monitor) -> tuple[Floats, Floats]:
     if method == "auto":
         monitor.method = "pooling"
-    if not problem.weight.any():
+    has_weightless = problem.weight.min(initial=1) == 0 or not len(problem.y)
+    if has_weightless and not problem.weight.any():
         x, flows = np.zeros(len(problem.y)), np.zeros((2, len(problem.tail)))
     elif method == "auto" and (pooled := fit_path(problem)):
         x, flows = pooled
     else:
         x, flows = _fit_on_order(problem, method, monitor)
-    if problem.weight.min(initial=1) == 0:
+    if has_weightless:
         placed = _with_weightless_nodes_placed(problem, x)
         has_moved = placed != x
         flows[:, has_moved[problem.tail] | has_moved[problem.head]] = 0.0

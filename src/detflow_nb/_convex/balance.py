@@ -24,6 +24,8 @@ from detflow_nb._model.errors import ConvergenceError
 _MOST_PASSES = 5
 # A linear flow works to this many bits of the excess, and so leaves far less of it, unless there is no way.
 _REPAIR_BITS = 44
+# Settling a small excess can unsettle a larger one.
+_MOST_SETBACKS = 12
 # The error of a sum in two floats, with room for many terms.
 _SUMMING = 2.0**-90
 
@@ -58,8 +60,8 @@ def rooted(layout: Layout, edges: Ints, rank: Floats) -> Trees:
 
 def balance(layout: Layout, flow: Floats, reduced: Floats, linear: LinearSolver) -> None:
     """Change the flow in place, where the reduced slopes make that cheap. Raises if no flow meets the supplies."""
-    before = np.inf
-    while True:
+    least, setbacks = np.inf, 0
+    while setbacks < _MOST_SETBACKS:
         for _ in range(_MOST_PASSES):
             linear.monitor.check()
             is_within_bounds, excess, allowance = _route_along_trees(layout, flow)
@@ -70,11 +72,14 @@ def balance(layout: Layout, flow: Floats, reduced: Floats, linear: LinearSolver)
         unexplained = np.where(np.abs(excess) <= 1.5 * allowance, 0.0, excess)
         if not unexplained.any():
             return
-        if not (total := float(np.abs(unexplained).sum())) < before / 2:
+        if not (total := float(np.abs(unexplained).sum())) < np.inf:
             break
-        before = total
+        if total > least / 2:
+            if not setbacks:
+                linear.raise_if_infeasible(layout.problem)
+            setbacks += 1
+        least = min(least, total)
         _repair(layout, flow, reduced, unexplained, excess - unexplained, allowance, linear)
-    linear.raise_if_infeasible(layout.problem)
     raise ConvergenceError("the supplies can be met only to within a few digits of their rounding error")
 
 

@@ -17,6 +17,7 @@ from detflow_nb._convex.pieces import distance_at
 from detflow_nb._convex.sums import Sums
 from detflow_nb._graph.network import outflow
 from detflow_nb._ipm.start import arrange
+from detflow_nb._jit import inner
 from detflow_nb._model.arrays import Floats
 
 # A flow of this share of the typical one drowns in the rounding error of a step.
@@ -95,7 +96,9 @@ class Interior:
 
     def flow(self, below: Floats, above: Floats) -> Floats:
         """Each is measured from its nearer bound."""
-        return np.where(below <= above, self._floor + self._stride * below, self._ceiling - self._stride * above)
+        flow = np.empty(len(below))
+        _flows(below, above, self._floor, self._ceiling, self._stride, flow)
+        return flow
 
     def derivatives(self, below: Floats, above: Floats) -> tuple[Floats, Floats]:
         slope, curvature = terms.derivatives(self._pieces.cost, self._pieces.base + self.flow(below, above))
@@ -129,6 +132,13 @@ class Interior:
         slack[arcs] = np.where(is_headed & is_true_bound, np.minimum(below, above), np.inf)
         unit = self._slope_unit[self._layout.node_part]
         return Reading(flow, Sums._make(part[self.lifting.rank] * unit for part in potential), bound, slack)
+
+
+@inner
+def _flows(below: Floats, above: Floats, floor: Floats, ceiling: Floats, stride: Floats, flow: Floats) -> None:
+    for arc in range(len(flow)):
+        from_floor, from_ceiling = floor[arc] + stride[arc] * below[arc], ceiling[arc] - stride[arc] * above[arc]
+        flow[arc] = from_floor if below[arc] <= above[arc] else from_ceiling
 
 
 def trusted_length(

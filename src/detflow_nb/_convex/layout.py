@@ -34,6 +34,8 @@ class Layout:
 
     def total(self, values: Array, part: Ids | None = None) -> Floats:
         """The sum in each component, of values by piece unless `part` says otherwise."""
+        if self.part_count == 1:
+            return np.array([values.sum()], np.float64)
         return np.bincount(self.part if part is None else part, values, self.part_count).astype(np.float64)
 
     def largest(self, values: Array, part: Ids | None = None) -> Floats:

@@ -21,8 +21,10 @@ class LinearSolver(NamedTuple):
     monitor: Monitor
 
     def solve(self, network: Network) -> Solution:
-        method = "simplex" if self.settings.method == "auto" else self.settings.method
-        return solve_network(network, self.settings._replace(method=method), self.monitor)
+        route = self.monitor.method
+        solution = solve_network(network, self.settings, self.monitor)
+        self.monitor.method = route  # "auto" names the winner of its race there.
+        return solution
 
     def raise_if_infeasible(self, problem: ConvexProblem) -> None:
         back = np.flatnonzero(problem.lower == -np.inf)  # These get a reverse arc for all that is below their rest.

@@ -8,6 +8,7 @@ With the weight w = 1 / (h + z/q + s/p), a change y of the potentials moves the 
 The Laplacian system with weights w gives the y for which Δ meets what is left of the supplies.
 """
 
+import math
 from typing import NamedTuple
 
 from detflow_nb._convex.sums import Sums
@@ -16,12 +17,14 @@ from detflow_nb._model.arrays import Floats, Ids, Links
 
 
 class State(NamedTuple):
-    """A point and a step from it."""
+    """A point, the cost's model there, and a step from it."""
 
     below: Floats  # q
     above: Floats  # p
     lower_price: Floats  # z
     upper_price: Floats  # s
+    slope: Floats
+    curvature: Floats  # h
     reduced: Floats  # r
     weight: Floats  # w
     lower_aim: Floats  # a/q
@@ -32,22 +35,18 @@ class State(NamedTuple):
 
 
 @inner
-def reduce_slopes(tail: Links, head: Links, slope: Floats, potential: Sums, reduced: Floats) -> None:
+def weigh(tail: Links, head: Links, state: State, potential: Sums, stiffness: float) -> tuple[float, float]:
+    """Set r and w, with `stiffness` added to h. Returns Σ (q z + p s), and the gap that r differing from z - s adds."""
+    below, above, lower_price, upper_price, slope, curvature, reduced, weight = state[:8]
     value, rest = potential
     for arc in range(len(tail)):
-        u, v = tail[arc], head[arc]
-        reduced[arc] = slope[arc] + ((value[u] - value[v]) + (rest[u] - rest[v]))
-
-
-@inner
-def weigh(state: State, curvature: Floats) -> tuple[float, float]:
-    """Set the weights and aim at 0. Returns Σ (q z + p s), and what the gap has from r differing from z - s."""
-    below, above, lower_price, upper_price, reduced, weight, lower_aim, upper_aim = state[:8]
+        reduced[arc] = slope[arc] + ((value[tail[arc]] - value[head[arc]]) + (rest[tail[arc]] - rest[head[arc]]))
+    for arc in range(len(tail)):
+        curvature[arc] += stiffness
+        weight[arc] = 1.0 / (curvature[arc] + lower_price[arc] / below[arc] + upper_price[arc] / above[arc])
     products = unsettled = 0.0
-    for arc in range(len(below)):
+    for arc in range(len(tail)):
         q, p, z, s = below[arc], above[arc], lower_price[arc], upper_price[arc]
-        weight[arc] = 1.0 / (curvature[arc] + z / q + s / p)
-        lower_aim[arc] = upper_aim[arc] = 0.0
         residual = reduced[arc] - (z - s)
         products += q * z + p * s
         unsettled += abs(residual) * min(abs(residual) * weight[arc], q if residual > 0.0 else p)
@@ -55,30 +54,43 @@ def weigh(state: State, curvature: Floats) -> tuple[float, float]:
 
 
 @inner
-def pull(tail: Links, head: Links, state: State, load: Floats) -> None:
-    """Set the move that it would be if no potential changed, and add its outflow to `load`."""
-    reduced, weight, lower_aim, upper_aim, move = state[4:9]
-    for arc in range(len(tail)):
-        move[arc] = weight[arc] * (lower_aim[arc] - upper_aim[arc] - reduced[arc])
-        load[tail[arc]] += move[arc]
-        load[head[arc]] -= move[arc]
+def tree_slacks(state: State, darts: Ids, mean: float, noise: float, slack: Floats) -> None:
+    """How far each node's arc in the tree can move before it feels a bound or its curvature."""
+    for node, dart in enumerate(darts):
+        arc = max(dart, 0) >> 1
+        slack[node] = min(state.below[arc], state.above[arc], math.sqrt(mean * state.weight[arc])) + noise
 
 
 @inner
-def follow(tail: Links, head: Links, state: State, change: Floats, load: Floats) -> None:
-    """Complete the move for this change of the potentials, and add its outflow to `load`."""
-    weight, move = state.weight, state.move
+def pull(tail: Links, head: Links, state: State, load: Floats, change: Floats, target: float, trust: float) -> None:
+    """Aim at `target`, less `trust` times the last step's second-order terms, and move as `change` drives it."""
+    below, above = state[:2]
+    reduced, weight, lower_aim, upper_aim, move, lower_move, upper_move = state[6:]
     for arc in range(len(tail)):
-        move[arc] -= weight[arc] * (change[tail[arc]] - change[head[arc]])
-        load[tail[arc]] += move[arc]
-        load[head[arc]] -= move[arc]
+        lower_aim[arc] = (target - trust * move[arc] * lower_move[arc]) / below[arc]
+    for arc in range(len(tail)):
+        upper_aim[arc] = (target + trust * move[arc] * upper_move[arc]) / above[arc]
+    load[:] = 0.0
+    for arc in range(len(tail)):
+        drop = change[tail[arc]] - change[head[arc]]
+        move[arc] = amount = weight[arc] * (lower_aim[arc] - upper_aim[arc] - (reduced[arc] + drop))
+        load[tail[arc]] += amount
+        load[head[arc]] -= amount
 
 
 @inner
-def move_prices(state: State) -> None:
-    below, above, lower_price, upper_price, _, _, lower_aim, upper_aim, move, lower_move, upper_move = state
-    for arc in range(len(move)):
+def follow(tail: Links, head: Links, state: State, load: Floats, change: Floats) -> None:
+    """Complete the step for a further change of potentials. As in `pull`, `load` becomes the move's outflow."""
+    below, above, lower_price, upper_price = state[:4]
+    weight, lower_aim, upper_aim, move, lower_move, upper_move = state[7:]
+    load[:] = 0.0
+    for arc in range(len(tail)):
+        move[arc] = amount = move[arc] - weight[arc] * (change[tail[arc]] - change[head[arc]])
+        load[tail[arc]] += amount
+        load[head[arc]] -= amount
+    for arc in range(len(tail)):
         lower_move[arc] = lower_aim[arc] - lower_price[arc] * (1.0 + move[arc] / below[arc])
+    for arc in range(len(tail)):
         upper_move[arc] = upper_aim[arc] - upper_price[arc] * (1.0 - move[arc] / above[arc])
 
 
@@ -96,7 +108,7 @@ def route(state: State, darts: Ids, leftover: Floats, noise: float) -> None:
 def longest(state: State) -> tuple[float, float]:
     """The lengths at which the flow, and the prices, first reach a bound; or 2."""
     below, above, lower_price, upper_price = state[:4]
-    move, lower_move, upper_move = state[8:]
+    move, lower_move, upper_move = state[10:]
     primal = dual = 2.0
     for arc in range(len(move)):
         if min(below[arc] + primal * move[arc], above[arc] - primal * move[arc]) < 0.0:
@@ -111,7 +123,7 @@ def longest(state: State) -> tuple[float, float]:
 @inner
 def products_after(state: State, primal: float, dual: float) -> float:
     below, above, lower_price, upper_price = state[:4]
-    move, lower_move, upper_move = state[8:]
+    move, lower_move, upper_move = state[10:]
     total = 0.0
     for arc in range(len(move)):
         lower = (below[arc] + primal * move[arc]) * (lower_price[arc] + dual * lower_move[arc])
@@ -120,21 +132,12 @@ def products_after(state: State, primal: float, dual: float) -> float:
 
 
 @inner
-def aim(state: State, target: float, trust: float) -> None:
-    """Aim at `target`, allowing for `trust` times the second-order terms of the step just found."""
-    below, above = state[:2]
-    lower_aim, upper_aim, move, lower_move, upper_move = state[6:]
-    for arc in range(len(move)):
-        lower_aim[arc] = (target - trust * move[arc] * lower_move[arc]) / below[arc]
-        upper_aim[arc] = (target + trust * move[arc] * upper_move[arc]) / above[arc]
-
-
-@inner
 def take(state: State, length: float) -> None:
     below, above, lower_price, upper_price = state[:4]
-    move, lower_move, upper_move = state[8:]
+    move, lower_move, upper_move = state[10:]
     for arc in range(len(move)):
         below[arc] += length * move[arc]
         above[arc] -= length * move[arc]
+    for arc in range(len(move)):
         lower_price[arc] += length * lower_move[arc]
         upper_price[arc] += length * upper_move[arc]

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from detflow_nb._convex import terms
 from detflow_nb._convex.cost import Cost
 from detflow_nb._convex.terms import TINY, Terms
+from detflow_nb._jit import inner
 from detflow_nb._model.arrays import Floats, Ints
 from detflow_nb._model.errors import InputError
 from detflow_nb._model.instances import rounding_level
@@ -41,8 +42,17 @@ class ConvexProblem:
 
 def inside(flow: Floats, low: Floats, high: Floats) -> Floats:
     """The flow, moved off its bounds by the least that float64 can tell."""
-    nudge = np.minimum(np.maximum(np.spacing(np.abs(flow)), TINY), (high - low) / 2)
-    return np.where(flow <= low, low + nudge, np.where(flow >= high, high - nudge, flow))
+    moved = np.empty(len(flow))
+    _move_inside(flow, low, high, moved)
+    return moved
+
+
+@inner
+def _move_inside(flow: Floats, low: Floats, high: Floats, moved: Floats) -> None:
+    for arc in range(len(flow)):
+        at = min(max(flow[arc], low[arc]), high[arc])
+        nudge = min(max(abs(at) * 2.0**-52, TINY), (high[arc] - low[arc]) / 2)
+        moved[arc] = at + nudge * ((at == low[arc]) - 1.0 * (at == high[arc]))
 
 
 def read_problem(

@@ -5,7 +5,7 @@ its curvature is infinite. The solver cuts arcs into pieces there, and asks for 
 """
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numba
@@ -214,17 +214,23 @@ def take(terms: Terms, arcs: Array | slice) -> Terms:
 
 
 def values(terms: Terms, flow: Floats) -> Floats:
-    return sum((term.value(flow) for term in terms), np.zeros(len(flow)))
+    return _total([term.value(flow) for term in terms], len(flow))
 
 
 def slopes(terms: Terms, flow: Floats) -> Floats:
-    return sum((term.slope(flow) for term in terms), np.zeros(len(flow)))
+    return _total([term.slope(flow) for term in terms], len(flow))
 
 
 def derivatives(terms: Terms, flow: Floats) -> tuple[Floats, Floats]:
-    slope, curvature = np.zeros((2, len(flow)))
-    for term in terms:
-        first, second = term.derivatives(flow)
-        slope += first
-        curvature += second
-    return slope, curvature
+    pairs = [term.derivatives(flow) for term in terms]
+    return _total([pair[0] for pair in pairs], len(flow)), _total([pair[1] for pair in pairs], len(flow))
+
+
+def _total(parts: Sequence[Any], size: int) -> Floats:
+    """A new array. Scalars are added up first, which saves a pass for each."""
+    scalar = sum(part for part in parts if np.ndim(part) == 0)
+    arrays = [part for part in parts if np.ndim(part)]
+    total = arrays[0] + scalar if arrays else np.full(size, float(scalar))
+    for part in arrays[1:]:
+        total += part
+    return total

@@ -7,6 +7,7 @@ falls no faster than it did at the last probe, so slopes at growing distances bo
 Every allowance is for rounding, and is relative to the numbers of the one arc or node that gets it.
 """
 
+from functools import partial
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -14,6 +15,7 @@ import numpy as np
 from detflow_nb._model.arrays import Floats, Ints
 from detflow_nb._model.errors import InputError, VerificationError
 from detflow_nb._model.validation import number_array
+from detflow_nb._runtime.workers import Workers
 
 #: A slope, a value or a sum of them is known to this share of its size.
 ROUNDING = 2.0**-49
@@ -123,7 +125,7 @@ def measure(problem: Statement, flow: Floats, potential: Floats, rest: Floats) -
     value = problem.values(flow)
     size = np.abs(value) + _sensitivity(problem, flow)
     negligible = ROUNDING * size
-    gap = negligible + _fall(problem, flow, drop, negligible, 1.0) + _fall(problem, flow, drop, negligible, -1.0)
+    gap = sum(Workers(4 * len(flow)).map(partial(_fall, problem, flow, drop, negligible), (1.0, -1.0)), negligible)
     return Measures(value, size, np.where(np.isnan(gap), np.inf, gap))
 
 
@@ -137,6 +139,7 @@ def _sensitivity(problem: Statement, flow: Floats) -> Floats:
     return sensitivity
 
 
+@np.errstate(all="ignore")
 def _fall(problem: Statement, flow: Floats, drop: Floats, negligible: Floats, side: float) -> Floats:
     """A bound on how far each φ(x) + d x falls as x leaves the flow toward this side."""
 

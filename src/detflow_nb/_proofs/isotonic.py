@@ -16,6 +16,7 @@ from detflow_nb._jit import inlined, inner
 from detflow_nb._model.arrays import Floats, Ints
 from detflow_nb._model.errors import VerificationError
 from detflow_nb._proofs.convex import ROUNDING, Claims, answer_array
+from detflow_nb._runtime.workers import Workers
 
 MARGIN = 2.0**-42
 #: The least δ, and the least slope that counts.
@@ -54,7 +55,9 @@ def residual_units(problem: Regression, x: Floats) -> Floats:
 
 def prove_fit(problem: Regression, fit: Any, flows: Any, tol: float) -> Claims:
     x = answer_array("x", fit, problem.y.shape)
-    if len(x) and not problem.lower <= x.min() <= x.max() <= problem.upper:
+    if (problem.lower > -np.inf and (x < problem.lower).any()) or (
+        problem.upper < np.inf and (x > problem.upper).any()
+    ):
         raise VerificationError("the fit is outside its bounds")
     if flows is None:
         raise VerificationError("the result carries no proof")
@@ -62,14 +65,17 @@ def prove_fit(problem: Regression, fit: Any, flows: Any, tol: float) -> Claims:
         raise VerificationError("the result's proof is for other arcs")
     scales, units = slope_units(problem), residual_units(problem, x)
     objective, total = _loss(problem, x, units, *scales)
-    net, gap = np.empty((len(x), 2)), ROUNDING * objective
-    for side, flow in zip((1.0, -1.0), np.asarray(flows, np.float64), strict=True):
+
+    def hold(side: float, flow: Floats) -> float:
+        net = np.zeros((len(x), 2))
         if (arc := _add_flows(problem, x, flow, side, total, net)) >= 0:
             raise VerificationError(f"the fit falls along arc {arc}")
-        node, share = _hold_nodes(problem, x, units, *scales, side, net)
+        node, gap = _hold_nodes(problem, x, units, *scales, side, net)
         if node >= 0:
             raise VerificationError(f"x[{node}] is {x[node]}, but nothing keeps it from a better value")
-        gap += share
+        return gap
+
+    gap = ROUNDING * objective + sum(Workers(len(x)).map(hold, (1.0, -1.0), np.asarray(flows, np.float64)))
     gap = min(gap, objective)
     return Claims(objective, objective, gap, max(gap, tol * objective))
 
@@ -108,7 +114,6 @@ def _loss(problem: Regression, x: Floats, units: Floats, per_weight: float, per_
 @inner
 def _add_flows(problem: Regression, x: Floats, flow: Floats, side: float, total: float, net: Floats) -> int:
     """Set net[:, 0] - net[:, 1] to each node's side · (outflow - inflow) and allowance. Returns an arc that falls."""
-    net[:] = 0.0
     for arc in range(len(flow)):
         tail, head = np.uint64(problem.tail[arc]), np.uint64(problem.head[arc])
         if x[tail] > x[head]:

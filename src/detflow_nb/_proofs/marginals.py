@@ -98,6 +98,7 @@ def _worth_of_errors(marginals: Marginals, sums: Floats, potential: Floats, tol:
     return abs(float((error * potential).sum()))
 
 
+@np.errstate(all="ignore")  # A thread does not inherit the caller's.
 def _measure_plan(
     cost: Rows,
     reg: float,

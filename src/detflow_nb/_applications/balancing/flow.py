@@ -3,6 +3,7 @@
 An arc's cost is f (cost / reg + log f). The flow's potentials are then the levels, up to sign and a constant.
 """
 
+import dataclasses
 import math
 
 import numpy as np
@@ -42,11 +43,20 @@ class Reduction:
         """A gap settles the heavy entries only, so the levels are polished until every sum holds to its own digits."""
         for ceiling in _ceilings(self._cost):
             polish = Iteration(self._given, self._mass, tol, self._monitor)
-            if found := polish.balance(self._given, self._reg, self.levels(ceiling)):
+            if found := polish.balance(self._given, [self._reg], self.levels(ceiling)):
                 return found
         # The exponential is beyond float64's resolution, and the flow itself is the answer.
-        flow, candidate = solved(self._problem(math.inf, self._mass), tol / 64, self._settings, self._monitor)
-        return Balanced(flow, self._levels(candidate.potential.value))
+        problem = dataclasses.replace(self._problem(math.inf, self._mass), level=max(tol / 2**10, 2.0**-44))
+        flow, candidate = solved(problem, tol / 64, self._settings, self._monitor)
+        return Balanced(flow, self._lowered(self._levels(candidate.potential.value)))
+
+    def _lowered(self, level: Floats) -> Floats:
+        """Where the levels give an entry far more than its capacity, which a gap allows, lower its lighter end."""
+        tail, head, lowering = self._tail, self._head, np.zeros(len(level))
+        lighter = np.where(self._mass[tail] < self._mass[head], tail, head)
+        surplus = level[tail] + level[head] - self._given.value / self._reg - np.log(2 * self._mass[lighter])
+        np.maximum.at(lowering, lighter, surplus)
+        return level - lowering * (1 + 2.0**-48)
 
     def levels(self, ceiling: float) -> Floats:
         """By the interior-point method. Light nodes get a little mass along each arc, which keeps the sums in reach."""

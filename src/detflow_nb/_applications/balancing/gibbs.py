@@ -127,6 +127,7 @@ class Gibbs:
             first = stop
 
 
+@np.errstate(all="ignore")  # A thread does not inherit the caller's.
 def _exponentiate(values: Floats) -> Floats:
     """In place, by NumPy's vectorised exponential."""
     np.exp(np.maximum(values, passes.LEAST_EXPONENT - 1, out=values), out=values)

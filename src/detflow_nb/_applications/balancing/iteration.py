@@ -25,8 +25,11 @@ _ROUGH = 0.02
 # The exponential is far from its quadratic model beyond a step of this length.
 _LONGEST_STEP = DRIFT / 4
 _MOST_HALVINGS = 6
-# A stage has stalled when so many rounds have not halved its error.
-_PATIENCE = 25
+# A step is taken if the error grows by less than the first share, or if the dual gains more than rounding could.
+_NO_CHANGE, _CLEAR_GAIN = 1e-3, 1e-13
+# A stage has stalled when so many rounds have not halved its error: on a pattern that may have no answer, and on one
+# that has. Levels can be hundreds of steps apart.
+_DOUBTFUL_PATIENCE, _PATIENCE = 20, 150
 # The factors of a matrix that is scaled as it stands may spread this far.
 _PLAIN_DRIFT = 200.0
 
@@ -39,13 +42,14 @@ class Balanced(NamedTuple):
 class Iteration:
     """For masses that are positive, and sum to 1 on each side."""
 
-    def __init__(self, given: Rows, mass: Floats, tol: float, monitor: Monitor) -> None:
+    def __init__(self, given: Rows, mass: Floats, tol: float, monitor: Monitor, is_feasible: bool = True) -> None:
         self._given, self._mass, self._monitor, self._workers = given, mass, monitor, Workers(len(given.value))
         self._rows, self._columns = np.split(mass, [given.shape[0]])
         self._goal, self._level = max(tol / 16, 2.0**-48), np.zeros(len(mass))
         self._directions = Directions(self._rows, monitor)
         self._gibbs: Gibbs | None = None
         self._reg, self._damping = 1.0, 1e-2
+        self._patience = _PATIENCE if is_feasible else _DOUBTFUL_PATIENCE
         self.has_stepped = False  # Whether it took a Newton step.
 
     def scale_plainly(self) -> Floats | None:
@@ -54,10 +58,9 @@ class Iteration:
         point = self._converge(self._at(np.ones(len(self._columns))), True)
         return None if point is None else np.log(np.append(point.left, point.right))
 
-    def balance(self, cost: Rows, reg: float, level: Floats | None = None) -> Balanced | None:
-        """From these levels, or else in stages."""
+    def balance(self, cost: Rows, stages: list[float], level: Floats | None = None) -> Balanced | None:
+        """For the last of these regs, by way of the others."""
         self._gibbs, height = Gibbs(cost, self._mass, self._workers, self._monitor), len(self._rows)
-        stages = [reg] if level is not None else _stages(cost, reg)
         self._level = np.log(self._mass) if level is None else level.copy()
         for number, (self._reg, cooler) in enumerate(pairwise(stages), 1):
             if (point := self._converge(self._renewed(), False)) is None:
@@ -66,11 +69,11 @@ class Iteration:
             own = np.log(self._columns)  # The rest of a level is a cost over reg.
             far = self._level[height:] + np.log(point.right) - own
             self._level[height:] = own + (far - far[self._columns.argmax()]) * (self._reg / cooler)
-        self._reg = reg
+        self._reg = stages[-1]
         if (point := self._converge(self._renewed(), True)) is None:
             return None
         if len(self._products.kernel.value) < len(cost.value):
-            self._products = Products(self._gibbs.whole(self._level, reg)[0], self._workers)
+            self._products = Products(self._gibbs.whole(self._level, self._reg)[0], self._workers)
         value = self._products.scaled(point.left, point.right, self._products.kernel.value)
         return Balanced(value, self._level + np.log(np.append(point.left, point.right)))
 
@@ -94,7 +97,7 @@ class Iteration:
         error, best, idle, is_slow = self._error(point), np.inf, 0, False
         while not self._is_done(point, is_last):
             best, idle = (error, 0) if error < best / 2 else (best, idle + 1)
-            if idle > _PATIENCE or not error < np.inf:
+            if idle > self._patience or not error < np.inf:
                 return None
             if is_slow:
                 point = self._stepped(point, error, is_last)
@@ -125,17 +128,22 @@ class Iteration:
         """A damped Newton step on the logarithms of the sums, or the same point if none helps."""
         self.has_stepped = True
         ratio = np.log(self._columns / point.sums)
-        ratio[np.abs(ratio) < self._goal / 64] = 0.0  # The rounding error of heavy columns would drown the light ones.
+        # Once the heavy columns are at their goal, what is left of their errors would drown the light ones'.
+        is_met = np.abs(ratio) < self._goal / 2
+        if point.sums[is_met].sum() * self._goal > error:
+            ratio[is_met] = 0.0
         lack = point.sums * np.clip(ratio, -_LONGEST_STEP, _LONGEST_STEP)
+        relative = float(np.abs(lack).sum() / point.sums[ratio != 0].sum())
         lack -= point.sums * lack.sum()
         needed = self._goal / 8 / float(np.abs(ratio).max()) if is_last else 1.0
-        accuracy = min(max(np.sqrt(error), needed), 0.1)
-        direction = self._directions.find(self._products, point, lack, self._damping * min(error, 1.0), accuracy)
+        accuracy = min(max(np.sqrt(relative), needed), 0.1)
+        direction = self._directions.find(self._products, point, lack, self._damping * min(relative, 1.0), accuracy)
         direction = np.clip(np.nan_to_num(direction - (point.sums * direction).sum()), -_LONGEST_STEP, _LONGEST_STEP)
         for halvings in range(_MOST_HALVINGS):
             tried = self._at(point.right * np.exp(direction))
             gain = (self._columns * direction).sum() + (self._rows * np.log(tried.left / point.left)).sum()
-            if self._error(tried) < error or gain > 1e-13:
+            # Light columns that are all but cut off must move a long way before anything changes.
+            if self._error(tried) < error * (1 + _NO_CHANGE) or gain > _CLEAR_GAIN:
                 self._damping = min(self._damping * 4**halvings, 1e3) if halvings else max(self._damping / 4, 1e-4)
                 return tried
             direction /= 2
@@ -143,14 +151,20 @@ class Iteration:
         return point
 
 
-def _stages(cost: Rows, reg: float) -> list[float]:
+def cooling(spread: float, reg: float) -> list[float]:
+    """The stages for costs that lie about this far above the least of their rows."""
+    stages = [reg]
+    while stages[0] < spread * _FIRST_REG * _COOLING**0.5:
+        stages.insert(0, stages[0] / _COOLING)
+    return stages
+
+
+def usual_spread(cost: Rows) -> float:
+    """The median over a sample, which a few forbidding costs do not move."""
     height, spreads = cost.shape[0], []
     for row in np.unique(np.arange(8) * height // 8).tolist():
         own = cost.value[cost.start[row] : cost.start[row + 1]]
         own = own[own < np.inf]
         spreads.append(own[:: len(own) // 256 + 1] - own.min(initial=np.inf))
     ordered = np.sort(np.concatenate(spreads))
-    first, stages = _FIRST_REG * float(ordered[len(ordered) // 2]) if len(ordered) else reg, [reg]
-    while stages[0] < first * _COOLING**0.5:
-        stages.insert(0, stages[0] / _COOLING)
-    return stages
+    return float(ordered[len(ordered) // 2]) if len(ordered) else 0.0

@@ -85,7 +85,7 @@ class Directions:
         ranked, load, change = np.ones(size + 1), np.zeros(size + 1), np.zeros(size + 1)
         ranked[lifting.rank], load[lifting.rank[height:]] = mass, lack
         solver.factor(np.append(weight[lifting.arcs], max(damping, _SLIGHT) / 2 * ranked[:size]), np.finfo(float).tiny)
-        solver.solve(load, change, ranked, accuracy * float(np.abs(lack / point.sums).max()) / 10)
+        solver.route(load, change, ranked, accuracy * float(np.abs(lack / point.sums).max()) / 10)
         return change[lifting.rank[height:]]
 
 

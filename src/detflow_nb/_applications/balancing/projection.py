@@ -12,7 +12,7 @@ import numpy as np
 
 from detflow_nb._applications.balancing import blocks
 from detflow_nb._applications.balancing.gibbs import scaled_matrix
-from detflow_nb._applications.balancing.iteration import Balanced, Iteration
+from detflow_nb._applications.balancing.iteration import Balanced, Iteration, cooling, usual_spread
 from detflow_nb._applications.balancing.support import Support
 from detflow_nb._convex.linear import LinearSolver
 from detflow_nb._model.arrays import Floats, Ids, Mask
@@ -60,7 +60,7 @@ class Projector:
         present, mass = self._present, self._marginals.mass
         is_dense = present is None or (self._given.is_dense and np.count_nonzero(present) > len(present) / 2)
         support = Support(self._given, self._live, None if is_dense else present)
-        if (found := self._iterate(support.rows, self._shares(mass))) is None:
+        if (found := self._iterate(support.rows, self._shares(mass), False)) is None:
             return None
         block = np.zeros(len(mass), np.int32)
         if self._reg is None:  # An entry that only tends to 0 leaves a plan right, but there are then no factors.
@@ -90,7 +90,7 @@ class Projector:
 
     def _solve(self, support: Support, mass: Floats, block: Ids) -> Projection:
         shares = self._shares(mass)
-        found = self._iterate(support.rows, shares) if self._settings.method == "auto" else None
+        found = self._iterate(support.rows, shares, True) if self._settings.method == "auto" else None
         if found is None:
             from detflow_nb._applications.balancing.flow import Reduction  # Most solves never load the flow solver.
 
@@ -100,12 +100,15 @@ class Projector:
             found = reduction.solve(self._tol)
         return self._projection(support, found, block)
 
-    def _iterate(self, rows: Rows, shares: Floats) -> Balanced | None:
-        iteration = Iteration(rows, shares, self._tol, self._monitor)
+    def _iterate(self, rows: Rows, shares: Floats, is_feasible: bool) -> Balanced | None:
+        iteration = Iteration(rows, shares, self._tol, self._monitor, is_feasible)
         if self._reg is None and (level := iteration.scale_plainly()) is not None:
             found: Balanced | None = Balanced(rows.value, level)
         else:
-            found = iteration.balance(self._costs(rows), self._reg or 1.0)
+            cost, reg = self._costs(rows), self._reg or 1.0
+            found = iteration.balance(cost, stages := cooling(usual_spread(cost), reg))
+            if found is None and is_feasible and (hotter := cooling(np.ptp(cost.value), reg)) != stages:
+                found = iteration.balance(cost, hotter)  # The plan may have to pay the largest costs.
         if iteration.has_stepped:
             self._monitor.method = "newton"
         return found

@@ -36,7 +36,7 @@ class Closure(NamedTuple):
 @inner
 def refresh(graph: Closure, nodes: Ids, flow: Floats, turn: int, margin: float) -> bool:
     """Work out each excess afresh, and forgive what rounding explains. Says whether any is left."""
-    is_urged = False
+    urged = allowed = 0.0
     for node in nodes:
         excess, rest, passing = graph.urge[node], 0.0, 0.0
         for slot in range(graph.start[node], graph.end[node]):
@@ -45,12 +45,14 @@ def refresh(graph: Closure, nodes: Ids, flow: Floats, turn: int, margin: float) 
                 excess, rest = plus(excess, rest, amount if (graph.dart[slot] ^ turn) & 1 else -amount)
                 passing += amount
         allowance = margin * passing
-        if excess < allowance / 4:
-            graph.excess[node] = excess - allowance / 2  # It has that much to spare.
-        else:
-            graph.excess[node] = excess if excess > allowance else 0.0
-        is_urged |= excess > allowance
-    return is_urged
+        graph.excess[node] = excess if abs(excess) > allowance else 0.0
+        graph.wanted[node] = allowance / 2 - excess if -allowance <= excess < allowance / 4 else 0.0
+        urged += max(graph.excess[node], 0.0)
+        allowed += allowance
+    if 0.0 < urged <= allowed:  # This little may be rounding error too, so each node takes what it can of it.
+        for node in nodes:
+            graph.excess[node] -= graph.wanted[node]
+    return urged > 0.0
 
 
 @inner

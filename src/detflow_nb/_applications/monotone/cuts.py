@@ -26,7 +26,7 @@ _FIRST_MARGIN = MARGIN / 32
 # A maximum flow is checked against excesses worked out afresh. Each check leaves only the rounding error of the last.
 _MOST_CHECKS = 64
 # Between two measurements of the labels, each node of a group pays for this many darts.
-_DARTS_A_NODE = 12
+_DARTS_A_NODE = 8
 _NODES_A_SLICE = 2**18
 
 
