@@ -2,7 +2,7 @@
 
 The race goes in rounds, and its *clock* is the work of the first lane, where the favourite runs. After a head start the
 other entrants share a second lane. At the last call the finisher takes the first lane, and all entrants keep pace with
-it in the second. So a solve takes a fixed number of sorts and twice the finisher's work, however the entrants fare.
+it in the second. So a solve takes a fixed number of sorts plus a small multiple of the finisher's work.
 
 The rounds are the same whether the lanes have a core each or take turns, and so is the winner.
 """
@@ -19,9 +19,11 @@ from detflow_nb._runtime.workers import LEAST_ARCS
 
 #: With fewer arcs and nodes, even the worst case is not worth a race.
 TINY = 1500
-# In sorts: the head start, the last call, and the forecast beyond which an entrant is no longer the favourite.
+# In sorts: the head start, the last call, how long that may be put off, and the forecast beyond which an entrant is no
+# longer the favourite.
 _HEAD_START = 1.5
 _LAST_CALL = 9
+_LATEST_CALL = 26
 _HOPELESS = 40
 # The finisher does about so many sorts before it first counts any.
 _FINISHER_SETUP = 4
@@ -123,7 +125,7 @@ class Race(Generic[Answer]):
         """It is put off for an entrant that forecasts its end before long."""
         if self._clock < max(_LAST_CALL * self._sort, _LEAST_LAST_CALL):
             return False
-        return self._clock >= _HOPELESS * self._sort or not any(map(Entrant.is_near_its_end, self._ready()))
+        return self._clock >= _LATEST_CALL * self._sort or not any(map(Entrant.is_near_its_end, self._ready()))
 
     def _favourite(self) -> Entrant[Answer]:
         candidates = self._ready()
