@@ -176,6 +176,7 @@ def test_rounding_in_the_data_is_absorbed(kind):
     assert df.convex_flow([0, 1], [1, 2], Power(1, 3), capacity, supply).flow == pytest.approx([0.1, 0.3])
 
 
-def test_costs_that_vanish_in_float64_are_refused():
+@pytest.mark.parametrize(("amount", "p"), [(1e-20, 30), (1, 5000), (1e200, 2)])
+def test_costs_beyond_float64_are_refused(amount, p):
     with pytest.raises(df.InputError, match="beyond float64"):
-        df.convex_flow([0, 0], [1, 1], Power([1, 2], 30), supply=[1e-20, -1e-20])
+        df.convex_flow([0, 0], [1, 1], Power([1, 2], p), supply=[amount, -amount])

@@ -19,6 +19,7 @@ from detflow_nb._graph.network import outflow
 from detflow_nb._ipm.start import arrange
 from detflow_nb._jit import inner
 from detflow_nb._model.arrays import Floats
+from detflow_nb._runtime.monitor import Monitor
 
 # A flow of this share of the typical one drowns in the rounding error of a step.
 _NARROW = 2.0**-42
@@ -40,13 +41,15 @@ class Reading(NamedTuple):
 
 
 class Interior:
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: Layout, monitor: Monitor) -> None:
         pieces, rest, typical = layout.pieces, layout.pieces.rest(), layout.typical[layout.part]
         low = np.maximum(pieces.low, rest - layout.box[layout.part])
         high = np.minimum(pieces.high, rest + layout.box[layout.part])
         is_loop = pieces.tail == pieces.head
         is_free = (high - low > _NARROW * typical) & ~is_loop
-        self.tail, self.head, self.lifting = arrange(pieces.tail, pieces.head, is_free, layout.node_count)
+        self.tail, self.head, self.lifting = arrange(
+            pieces.tail, pieces.head, is_free, layout.node_count, monitor.check
+        )
         arcs, flipped = self.lifting.arcs, self.lifting.flipped
         self._layout, self._pieces, self.part = layout, pieces.only(arcs), layout.part[arcs]
         self._flow = rest

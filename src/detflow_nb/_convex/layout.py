@@ -50,18 +50,13 @@ class Layout:
         problem = self.problem
         return np.clip(np.bincount(self.pieces.arc, flow, len(problem.tail)), problem.lower, problem.capacity)
 
-    def check_range(self) -> None:
-        """Where a whole component's costs underflow, every flow would look optimal."""
-        pieces, reach = self.pieces, self.typical[self.part]
-        powers = tuple(term for term in pieces.cost if isinstance(term, terms.Power))
-        is_curved = self.is_movable & terms.is_curved(powers, len(reach))
-        if is_curved.any():
-            worth = self.largest(np.abs(terms.values(pieces.cost, pieces.rest() + reach)))
-            slope = self.largest(np.abs(terms.slopes(pieces.cost, pieces.rest() + reach)))
-            is_lost = (np.maximum(worth, slope * self.typical) < _LEAST_COST) & (self.total(is_curved) > 0)
-            if is_lost.any():
-                flow = self.typical[is_lost.argmax()]
-                raise InputError(f"the cost at a flow of {flow:g} is beyond float64; scale the flows or the cost up")
+    def check_range(self, flow: Floats, size: Floats) -> None:
+        """Refuse flows at which a component's costs, of this size, underflow: every flow would look optimal there."""
+        powers = tuple(term for term in self.pieces.cost if isinstance(term, terms.Power))
+        is_lost = self.is_movable & (flow != 0) & (size < _LEAST_COST)[self.part] & terms.is_curved(powers, len(flow))
+        if is_lost.any():
+            arc = self.pieces.arc[is_lost.argmax()]
+            raise InputError(f"the cost on arc {arc} is beyond float64: it underflows. Scale it up, or lower its power")
 
     def _scales(self) -> tuple[Floats, Floats]:
         """Flow leaves its rest to meet a supply, or around a cycle with a piece that has not passed its minimum."""

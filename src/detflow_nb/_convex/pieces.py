@@ -15,7 +15,7 @@ from detflow_nb._convex.terms import Terms
 from detflow_nb._model.arrays import Array, Floats, Ids, Ints
 from detflow_nb._model.errors import InputError
 
-#: No flow is followed beyond this.
+#: No flow that the supplies do not call for is followed beyond this.
 HUGE = 1e150
 # A slope that overflows counts as this, which leaves room for sums and products.
 _STEEPEST = 1e280

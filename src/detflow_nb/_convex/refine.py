@@ -36,7 +36,7 @@ def refine(layout: Layout, candidate: Candidate, tol: float, linear: LinearSolve
     for _ in range(_MOST_ROUNDS):
         proven = candidate if candidate.measures.proves(tol) else proven
         largest = layout.largest(np.abs(candidate.flow))
-        if (largest > HUGE).any():
+        if (largest > np.maximum(HUGE, layout.box)).any():
             raise ConvergenceError("no optimum was found: the flow keeps growing. The cost may have no minimum")
         growth = np.where(largest > scale, np.minimum(4 * growth**2, 2.0**64), 1.0)  # It has leant on its reach.
         scale = np.maximum(scale, 2 * largest)

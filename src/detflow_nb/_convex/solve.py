@@ -13,9 +13,10 @@ from detflow_nb._convex.refine import aim_for, refine
 from detflow_nb._convex.result import ConvexResult
 from detflow_nb._convex.settle import Candidate, settle
 from detflow_nb._convex.sums import as_sums
+from detflow_nb._convex.terms import Custom
 from detflow_nb._methods import convex_method
 from detflow_nb._model.arrays import Floats
-from detflow_nb._model.errors import ConvergenceError
+from detflow_nb._model.errors import ConvergenceError, InputError
 from detflow_nb._model.options import ChainOptions, Settings, checked_options
 from detflow_nb._model.validation import real
 from detflow_nb._proofs.convex import check_convex_flow
@@ -75,9 +76,12 @@ def solved(problem: ConvexProblem, tol: float, settings: Settings, monitor: Moni
         monitor.check()
         layout = Layout(problem)
         found = _best(layout, tol, LinearSolver(settings, monitor))
+        layout.check_range(found.flow, found.size)
         value, _, gap = found.measures
         if not np.isfinite(value.sum()):
             arc = int(np.nan_to_num(np.abs(value), nan=np.inf).argmax())
+            if not any(isinstance(term, Custom) for term in problem.cost):  # Only those have poles.
+                raise InputError(f"the cost on arc {arc} is beyond float64: it overflows. Scale it or the flows down")
             raise ConvergenceError(f"no flow of finite cost was found: arc {arc} costs {value[arc]}")
         if not found.measures.proves(tol):
             raise ConvergenceError(
@@ -88,7 +92,6 @@ def solved(problem: ConvexProblem, tol: float, settings: Settings, monitor: Moni
 
 
 def _best(layout: Layout, tol: float, linear: LinearSolver) -> Candidate:
-    layout.check_range()
     linear.raise_if_unbounded(layout.problem)
     is_auto, tried = linear.settings.method == "auto", []
     if is_auto and layout.is_flat[layout.is_movable].all():
@@ -106,7 +109,7 @@ def _best(layout: Layout, tol: float, linear: LinearSolver) -> Candidate:
 
 def descend(layout: Layout, aim: float, settings: Settings, monitor: Monitor) -> Reading:
     """Run the interior-point method to the relative gap `aim`, or until it stalls."""
-    interior = Interior(layout)
+    interior = Interior(layout, monitor)
     if not len(interior.tail):
         return interior.reading(interior.below, interior.above, as_sums(np.zeros(layout.node_count)))
     if settings.method != "chain":

@@ -21,6 +21,7 @@ from detflow_nb._runtime.workers import Workers
 MARGIN = 2.0**-42
 #: The least δ, and the least slope that counts.
 LEAST_MARGIN, LEAST_SLOPE = 1e-300, 1e-280
+_MAGNITUDE = 2**63 - 1
 
 
 class Regression(NamedTuple):
@@ -37,7 +38,7 @@ class Regression(NamedTuple):
 
 def slope_units(problem: Regression) -> tuple[float, float]:
     """What weights and residuals are multiplied by, so that slopes for p = 2 have the whole range of float64."""
-    heaviest, largest = _extremes(problem.y, problem.weight)
+    heaviest, largest = np.array(_extremes(problem.y.view(np.int64), problem.weight.view(np.int64))).view(np.float64)
     return math.ldexp(1.0, min(-math.frexp(heaviest)[1], 1000)), math.ldexp(
         1.0, min(800 - math.frexp(largest)[1], 1000)
     )
@@ -81,11 +82,12 @@ def prove_fit(problem: Regression, fit: Any, flows: Any, tol: float) -> Claims:
 
 
 @inner
-def _extremes(y: Floats, weight: Floats) -> tuple[float, float]:
-    heaviest = largest = 0.0
+def _extremes(y: Ints, weight: Ints) -> tuple[int, int]:
+    """Sizes order as their bits do, and a maximum of integers is one vector operation."""
+    heaviest = largest = 0
     for node in range(len(y)):
         heaviest = max(heaviest, weight[node])
-        largest = max(largest, abs(y[node]) if weight[node] > 0.0 else 0.0)
+        largest = max(largest, y[node] & _MAGNITUDE if weight[node] > 0 else 0)
     return heaviest, largest
 
 

@@ -79,7 +79,7 @@ class Directions:
         head += height
         is_edge = weight > _SLIGHT * np.minimum(mass[tail], mass[head])
         size = height + width
-        low, high, lifting = arrange(tail.astype(np.int32), head.astype(np.int32), is_edge, size)
+        low, high, lifting = arrange(tail.astype(np.int32), head.astype(np.int32), is_edge, size, self._monitor.check)
         ends = np.append(low, np.arange(size, dtype=np.int32)), np.append(high, np.full(size, size, np.int32))
         solver = LaplacianSolver(*ends, size + 1, lifting.part_ends, Workers(len(low)), self._monitor)
         ranked, load, change = np.ones(size + 1), np.zeros(size + 1), np.zeros(size + 1)

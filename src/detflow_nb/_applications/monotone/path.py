@@ -1,10 +1,13 @@
 """Least squares on a path, by pooling adjacent violators, and the flows that prove it. O(n)."""
 
+from functools import partial
+
 import numpy as np
 
 from detflow_nb._jit import inlined, inner
 from detflow_nb._model.arrays import Floats, Ints
 from detflow_nb._proofs.isotonic import MARGIN, Regression, slope_units
+from detflow_nb._runtime.workers import Workers
 
 # The columns of a pool's row. Each sum is followed by its rounding error.
 _MEAN, _WEIGHT, _MOMENT, _END = 0, 1, 3, 5
@@ -32,7 +35,7 @@ def _fit(problem: Regression) -> tuple[Floats, Floats]:
     _pool(y, weight, per_weight, per_value, np.empty((size, 6)), x)
     if problem.lower > -np.inf or problem.upper < np.inf:
         np.clip(x, problem.lower, problem.upper, out=x)
-    _hold(y, weight, per_weight, per_value, x, flows[0], flows[1])
+    Workers(size).map(partial(_hold, y, weight, per_weight, per_value, x), (False, True), flows)
     return x, flows
 
 
@@ -93,18 +96,15 @@ def _pool(y: Floats, weight: Floats, per_weight: float, per_value: float, pools:
 
 
 @inner
-def _hold(y: Floats, weight: Floats, per_weight: float, per_value: float, x: Floats, up: Floats, down: Floats) -> None:
-    """Pass forward what each node is urged to rise by, and backward what it is urged to fall by, less the margins."""
-    share, rising, falling = MARGIN / 2, 0.0, 0.0
-    for arc in range(len(up)):
-        back = len(up) - 1 - arc
-        urge = _urge(y[arc] - x[arc], x[arc], weight[arc] * per_weight, per_value)
-        rising = up[arc] = max(rising * (1 - share) + urge, 0.0) if x[arc] == x[arc + 1] else 0.0
-        urge = _urge(x[back + 1] - y[back + 1], x[back + 1], weight[back + 1] * per_weight, per_value)
-        falling = down[back] = max(falling * (1 - share) + urge, 0.0) if x[back] == x[back + 1] else 0.0
-
-
-@inlined
-def _urge(distance: float, value: float, weight: float, per_value: float) -> float:
-    urge = weight * ((distance - MARGIN / 2 * abs(value)) * per_value) if weight > 0.0 else 0.0
-    return urge - MARGIN / 2 * abs(urge)
+def _hold(
+    y: Floats, weight: Floats, per_weight: float, per_value: float, x: Floats, is_down: bool, flow: Floats
+) -> None:
+    """Pass forward what each node is urged to rise by, or backward what it is urged to fall by, less the margins."""
+    share, side, passed = MARGIN / 2, -1.0 if is_down else 1.0, 0.0
+    for step in range(len(flow)):
+        arc = np.uint64(len(flow) - 1 - step if is_down else step)
+        node = arc + np.uint64(is_down)
+        distance = side * (y[node] - x[node]) - share * abs(x[node])
+        urge = weight[node] * per_weight * (distance * per_value) if weight[node] > 0.0 else 0.0
+        passed = max(passed * (1 - share) + (urge - share * abs(urge)), 0.0)
+        passed = flow[arc] = passed if x[arc] == x[arc + np.uint64(1)] else 0.0
