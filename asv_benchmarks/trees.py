@@ -101,7 +101,7 @@ class Dynamic:
 
     def setup_cache(self) -> dict[bool, tuple[float, float]]:
         grids = {adversary: Churn(256, adversary) for adversary in self.params}
-        return {key: (grid.worst_ratio(40_000), grid.recourse / grid.updates) for key, grid in grids.items()}
+        return {key: (grid.worst_ratio(8000, checks=8), grid.recourse / grid.updates) for key, grid in grids.items()}
 
     def track_stretch_over_static(self, measured: dict, adversary: bool) -> float:
         return measured[adversary][0]
@@ -150,7 +150,7 @@ class SlowestUpdate:
     def track_share_of_a_static_build(self, side: int, worst_case: bool) -> float:
         """Each update counts with the lesser of its times in two equal runs."""
         update_times(100, 1000, worst_case)
-        slowest = np.minimum(*(update_times(side, 24_000, worst_case) for _ in range(2))).max()
+        slowest = np.minimum(*(update_times(side, 24_000 * 256 // side, worst_case) for _ in range(2))).max()
         return float(slowest) / min(timeit.repeat(Churn(side).static_tree, number=1, repeat=5))
 
     track_share_of_a_static_build.unit = "static builds"

@@ -1,5 +1,7 @@
 """The dynamic low-stretch tree: always a spanning forest, with changes that replay to it, and of low stretch."""
 
+import copy
+
 import numpy as np
 import pytest
 from hypothesis import settings
@@ -166,6 +168,8 @@ def test_no_single_update_does_much_of_a_rebuild(monkeypatch):
     while len(tops) < 3:
         counts.append(0)
         grid.run(2)
+        if sum(counts) == counts[-1] > 0:  # In the middle of a build.
+            assert np.array_equal(copy.deepcopy(grid.tree).edges(), grid.tree.edges())
         tops += {grid.tree._chain.tree.levels[0]} - set(tops)
     assert 0 < max(counts) <= sum(counts) / 50 and not grid.tree._chain.hurried
     assert grid.worst_ratio(200, checks=2) <= 2

@@ -74,6 +74,10 @@ class SteadyChain:
         self._backlog: deque[int] = deque()
         self._debt = 0.0
 
+    def __getstate__(self) -> dict[str, object]:
+        """A build in progress cannot be copied, so a copy begins its own."""
+        return vars(self) | {"_successor": None, "_ready": None, "_backlog": deque()}
+
     @property
     def tree(self) -> Spanning:
         levels, last = self._branch.below.tree
