@@ -80,7 +80,7 @@ def main() -> None:
             steps = stats.cycle_steps / len(case.problem.tail)
             quality = " | ".join(f"{cycle_quality(shape, case.options, kind):.2f}" for kind in (False, True))
             counts = f"{steps:.0f} | {sum(stats.shifts)} | {sum(stats.rebuilds)}"
-            print(f"| {shape} | {setting[0]} | {setting[1]} | {quality} | {counts} | {ended - began:.1f} |")
+            print(f"| {shape} | {setting[0]} | {setting[1]} | {quality} | {counts} | {ended - began:.2f} |")
 
 
 if __name__ == "__main__":
