@@ -139,7 +139,14 @@ def test_batches_are_passed_down_the_chain_between_rebuilds(monkeypatch, gentle)
     assert None in outcomes and 1 in outcomes
 
 
-def test_batches_bring_the_chain_the_flows_present_gradients_and_lengths(monkeypatch, gentle):
+def solve_with_many_batches(monkeypatch):
+    """One sweep leaves work undone, and a level 0 of reduction 2 can take half of all arcs."""
+    monkeypatch.setattr(descent, "_MOST_FALL", 1.4)
+    monkeypatch.setattr(sweeps, "_MOST_SWEEPS", 1)
+    assert_solves(SHAPES["random_sparse"](300, 0), "chain", options=df.ChainOptions(reduction=2))
+
+
+def test_batches_bring_the_chain_the_flows_present_gradients_and_lengths(monkeypatch):
     epochs_run, checked = [], []
     run_epoch, update = epochs.CycleStepper.run_epoch, TreeChain.update
     monkeypatch.setattr(epochs.CycleStepper, "run_epoch", lambda *given: epochs_run.append(given) or run_epoch(*given))
@@ -156,11 +163,11 @@ def test_batches_bring_the_chain_the_flows_present_gradients_and_lengths(monkeyp
         return update(chain, source, given)
 
     monkeypatch.setattr(TreeChain, "update", audited)
-    assert_solves(SHAPES["random_sparse"](500, 0), "chain")
-    assert len(checked) > 20
+    solve_with_many_batches(monkeypatch)
+    assert len(checked) > 100
 
 
-def test_steps_follow_the_cycles_that_a_batch_prices_anew(monkeypatch, gentle):
+def test_steps_follow_the_cycles_that_a_batch_prices_anew(monkeypatch):
     fresh, steps = set(), []
     update, take_steps = TreeChain.update, epochs.take_steps
 
@@ -177,8 +184,8 @@ def test_steps_follow_the_cycles_that_a_batch_prices_anew(monkeypatch, gentle):
 
     monkeypatch.setattr(TreeChain, "update", noted)
     monkeypatch.setattr(epochs, "take_steps", counted)
-    assert_solves(SHAPES["random_sparse"](500, 0), "chain")
-    assert sum(steps) > 0
+    solve_with_many_batches(monkeypatch)
+    assert sum(steps) > 20
 
 
 @pytest.mark.parametrize("good_steps", [0, 3])
