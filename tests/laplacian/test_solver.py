@@ -30,7 +30,7 @@ def solved(shape, size, decades, turns=1):
     for _ in range(turns):
         before, potential = solver.iterations, np.zeros(n + 1)
         solver.factor(weight, 0.0)
-        solver.solve(load.copy(), potential, np.ones(n + 1), 1e-8)
+        solver.route(load.copy(), potential, np.ones(n + 1), 1e-8)
     edges = coo_array((weight, (tail, head)), (n + 1, n + 1)).tocsr()
     laplacian = diags_array((edges + edges.T).sum(axis=0)) - edges - edges.T
     assert potential[:n] == pytest.approx(spsolve(laplacian.tocsc()[:n, :n], load[:n]), rel=1e-5, abs=1e-5)

@@ -29,6 +29,8 @@ _ROUGH = 2e-3
 _TOLERANCE = 0.5
 # A step aims no lower than this share of the mean product, or it would leave the arcs that lag far from central.
 _LOWEST_TARGET = 0.02
+# After a whole step, the next aims at least this low.
+_MODEST_TARGET = 0.1
 # A bold move whose two lengths add up to less has lost its way.
 _TOO_SHORT = 0.1
 # A step goes this share of the way to the first bound.
@@ -82,7 +84,7 @@ class BatchStepper:
         self._loads = self._division.new_copies()
         self._slack, self._change = np.zeros((2, node_count))
         self._mean = self._noise = self._first_share = 0.0
-        self._usual_weight = self._usual_price = 0.0
+        self._usual_weight = self._usual_price = self._last_length = 0.0
         #: The share of the gap that the ground's arcs held before the last step.
         self.ground_share = 0.0
 
@@ -118,6 +120,7 @@ class BatchStepper:
                 self._each(
                     newton.take, self._mean, move.lifting_target, move.primal, move.dual, fall, self._usual_weight
                 )
+                self._last_length = min(move.primal, move.dual)
                 node_potential += move.dual * self._change
                 return self._tallies()[2], new_barrier
         return None
@@ -127,7 +130,9 @@ class BatchStepper:
         self._route_roughly(self._prepare(gap))
         predicted = self._reach(newton.rough_reach, 0.0)
         shrinkage = 1 + predicted.gap_change(predicted.primal, predicted.dual) / gap
-        target = self._mean * min(max(shrinkage**3, _LOWEST_TARGET), 1.0)
+        # One arc can block the predictor step after step, while the corrected steps are long and could aim lower.
+        earned = (1 - self._last_length) ** 2 + _MODEST_TARGET
+        target = self._mean * max(min(shrinkage**3, earned, 1.0), _LOWEST_TARGET)
         trust = min(1.0, 2 * math.sqrt(predicted.primal * predicted.dual))
         self._route_roughly(self._outflow(newton.aim_corrector, self._mean, target, trust))
         corrected = self._reach(newton.rough_reach, self._mean)

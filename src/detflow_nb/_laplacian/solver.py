@@ -75,15 +75,8 @@ class LaplacianSolver:
         else:
             self._eliminate(partial(self._span, order))
 
-    def solve(self, load: Floats, potential: Floats, slack: Floats, tolerance: float) -> None:
-        """Improve `potential` until no node's leftover exceeds tolerance * its `slack`. It consumes `load`."""
-        if potential.any():
-            self._matrix.multiply(potential)
-            load[:-1] -= self._division.total(self._matrix.scratch)
-        self.route(load, potential, slack, tolerance)
-
     def route(self, load: Floats, potential: Floats, slack: Floats, tolerance: float) -> None:
-        """Like `solve`, but `load` is what `potential` still leaves unrouted."""
+        """Add to `potential` until no node's leftover exceeds tolerance * its `slack`. It consumes `load`."""
         worth_checking = np.inf
         for energy in self._iterate(load, potential):
             if energy <= worth_checking:
