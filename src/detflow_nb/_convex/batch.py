@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from detflow_nb._convex import newton
-from detflow_nb._convex.interior import Interior, Reading, trusted_length
+from detflow_nb._convex.interior import WORK_A_PIECE, Interior, Reading, trusted_length
 from detflow_nb._convex.sums import add, as_sums
 from detflow_nb._ipm.point import potential as paper_potential
 from detflow_nb._laplacian.solver import LaplacianSolver, sum_up_tree
@@ -32,8 +32,6 @@ _KEEP_PACE = 0.1
 _WINDOW, _HEADWAY = 8, 0.4
 # Flows below this share of the largest drown in its rounding error.
 _NOISE = 2.0**-48
-# A piece takes several times the work of a linear arc, so threads pay that much sooner.
-_WORK_A_PIECE = 4
 
 
 class _Part(NamedTuple):
@@ -49,7 +47,7 @@ class BatchDescent:
     def __init__(self, interior: Interior, monitor: Monitor) -> None:
         self._interior, self._monitor, self._size = interior, monitor, len(interior.tail)
         node_count = len(interior.excess) + 1  # The solver's ground has no arcs here.
-        ends, self._workers = (interior.tail, interior.head), Workers(_WORK_A_PIECE * self._size)
+        ends, self._workers = (interior.tail, interior.head), Workers(WORK_A_PIECE * self._size)
         self._solver = LaplacianSolver(*ends, node_count, interior.lifting.part_ends, self._workers, monitor)
         self._state = state = newton.State._make((interior.below, interior.above, *np.zeros((11, self._size))))
         runs = self._workers.split((interior.tail.view(np.uint32), interior.head.view(np.uint32), *state))

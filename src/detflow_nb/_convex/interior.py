@@ -26,6 +26,8 @@ _NARROW = 2.0**-42
 # While the gap falls by the first factor, the slack of a piece that is headed for its bound falls by over the second.
 _GAP_FALL, _SLACK_FALL = 1e3, 8.0
 _MOST_HALVINGS = 60
+#: A piece takes several times the work of a linear arc, so threads pay that much sooner.
+WORK_A_PIECE = 4
 
 
 class Reading(NamedTuple):
@@ -48,7 +50,7 @@ class Interior:
         is_loop = pieces.tail == pieces.head
         is_free = (high - low > _NARROW * typical) & ~is_loop
         self.tail, self.head, self.lifting = arrange(
-            pieces.tail, pieces.head, is_free, layout.node_count, monitor.check
+            pieces.tail, pieces.head, is_free, layout.node_count, monitor.check, WORK_A_PIECE
         )
         arcs, flipped = self.lifting.arcs, self.lifting.flipped
         self._layout, self._pieces, self.part = layout, pieces.only(arcs), layout.part[arcs]

@@ -40,12 +40,15 @@ class Lifting(NamedTuple):
 
 
 def arrange(
-    tail: Ids, head: Ids, free: Mask, node_count: int, check: Callable[[], None] = lambda: None
+    tail: Ids, head: Ids, free: Mask, node_count: int, check: Callable[[], None] = lambda: None, work: int = 1
 ) -> tuple[Ids, Ids, Lifting]:
-    """Number nodes in elimination order, point each free arc to its higher end, and sort them by both ends."""
+    """Number nodes in elimination order, point each free arc to its higher end, and sort them by both ends.
+
+    `work` is what an arc will cost beside a linear one, which decides how soon threads pay.
+    """
     arcs = np.flatnonzero(free).astype(np.int32)
     tail, head = tail[arcs], head[arcs]
-    rank, part_ends = elimination_rank(node_count, tail, head, check)
+    rank, part_ends = elimination_rank(node_count, tail, head, check, work)
     check()
     tail, head = rank[tail], rank[head]
     low, high = np.minimum(tail, head), np.maximum(tail, head)

@@ -27,7 +27,9 @@ _MOST_SHARED = 1 / 16
 _ROUNDS_PER_E_FOLD = 2.5
 
 
-def elimination_rank(node_count: int, tail: Ids, head: Ids, check: Callable[[], None]) -> tuple[Ids, tuple[int, ...]]:
+def elimination_rank(
+    node_count: int, tail: Ids, head: Ids, check: Callable[[], None], work: int
+) -> tuple[Ids, tuple[int, ...]]:
     """Each node's place in the order, and where each part ends. The nodes after the last part are shared."""
     graph = build_adjacency(node_count, tail, head)
     is_hub = np.diff(graph.start) > _HUB * (2 * len(tail) / max(node_count, 1) + 1)
@@ -36,7 +38,7 @@ def elimination_rank(node_count: int, tail: Ids, head: Ids, check: Callable[[], 
     check()
     rounds = np.zeros(node_count, np.int32)
     _assign_rounds(graph, sweep, rounds)
-    part, parts = _divide(sweep, tail, head, is_hub)
+    part, parts = _divide(sweep, tail, head, is_hub, part_count(work * len(tail)))
     starts, order = group_by((rounds + _ROUNDS * part)[sweep], (parts + 1) * _ROUNDS)
     rank = np.empty(node_count, np.int32)
     rank[sweep[order]] = np.arange(node_count, dtype=np.int32)
@@ -71,10 +73,10 @@ def _search(graph: Adjacency, is_hub: Mask, starts: Ids) -> Ids:
     return queue[:back]
 
 
-def _divide(sweep: Ids, tail: Ids, head: Ids, is_hub: Mask) -> tuple[Ids, int]:
+def _divide(sweep: Ids, tail: Ids, head: Ids, is_hub: Mask, wanted: int) -> tuple[Ids, int]:
     """Each node's part, and the number of parts, which also stands for shared. With no small cut, all are shared."""
     node_count = len(sweep)
-    wanted = parts = part_count(len(tail))
+    parts = wanted
     part = np.zeros(node_count, np.int32)
     while parts > 1:
         part[sweep] = np.arange(node_count) * parts // node_count
