@@ -33,7 +33,7 @@ from detflow_nb._spanner.sparsify import sparsify
 
 _NONE = np.empty(0, np.int32)
 # An edge whose mended route would be longer than this times log n joins H instead.
-_DARTS_PER_BIT = 6
+_DARTS_PER_BIT = 9
 
 
 class Mended(NamedTuple):
