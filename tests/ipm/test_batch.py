@@ -100,18 +100,23 @@ def test_working_sets_on_any_dense_network(monkeypatch, seed):
             df.solve(problem, "simplex")
 
 
-def two_scales():
+def two_scales(seed=0):
     """Tolls that settle most arcs long before the small costs matter."""
-    problem, rng = SHAPES["grid"](2**11), np.random.default_rng(0)
+    problem, rng = SHAPES["grid"](2**11, seed), np.random.default_rng(seed)
     tolls = rng.integers(0, 2, len(problem.cost)) << 42
     return dataclasses.replace(problem, cost=problem.cost % 50 + tolls)
 
 
 def test_arcs_proven_to_be_at_a_bound_leave_the_steps(monkeypatch):
-    descents = calls(monkeypatch, linear, "_LinearDescent")
-    agrees_with_the_simplex(two_scales())
-    sizes = [len(state.network.tail) for state, *_ in descents]
-    assert len(sizes) > 1 and sizes[-1] < 2 / 3 * sizes[0]
+    """They always leave. Now and then the potentials stray without them, and they must come back."""
+    descents, stayed_away = calls(monkeypatch, linear, "_LinearDescent"), 0
+    for seed in range(8):
+        descents.clear()
+        agrees_with_the_simplex(two_scales(seed))
+        sizes = [len(state.network.tail) for state, *_ in descents]
+        assert sizes[1] < 2 / 3 * sizes[0]
+        stayed_away += sizes[-1] < sizes[0]
+    assert stayed_away >= 4
 
 
 def test_arcs_that_leave_too_soon_come_back(monkeypatch):
