@@ -10,7 +10,7 @@ import numpy as np
 from detflow_nb._classic.meter import Answer, Meter, Run, run_alone
 from detflow_nb._exact import integers
 from detflow_nb._exact.flow_scaling import scaled_max_flow
-from detflow_nb._exact.scaling import Engine, solve_scaled
+from detflow_nb._exact.scaling import Engine, solve_scaled, widest_engine
 from detflow_nb._graph.network import Network, Solution
 from detflow_nb._jit import inner
 from detflow_nb._model.arrays import Array, Mask
@@ -58,17 +58,17 @@ def solve_max_flow(problem: MaxFlowInstance, settings: Settings, monitor: Monito
 
 
 def _engine(network: Network, settings: Settings) -> Engine:
-    """Reduced costs reach 8 n max|cost|. A method that fills arcs needs room for the sum of all capacities."""
+    """A method that fills arcs needs room for the sum of all capacities."""
     node_bits, summed_bits = len(network.supply).bit_length(), 61 - len(network.tail).bit_length()
     if settings.method == "auto":
         race = partial(_loaded("_auto.min_cost", "race_min_cost"), settings=settings, finish=_by_interior_point)
-        return Engine(race, 59 - node_bits, 61, 61)
+        return widest_engine(race, network)
     if settings.method == "simplex":
         simplex = partial(_loaded("_classic.simplex.driver", "network_simplex"), hint=settings.hint)
-        return Engine(partial(_alone, simplex), 59 - node_bits, 61, 61)
+        return widest_engine(partial(_alone, simplex), network)
     if settings.method == "primal_dual":
         primal_dual = _loaded("_classic.primal_dual.driver", "primal_dual")
-        return Engine(partial(_alone, primal_dual), 59 - node_bits, summed_bits, 61)
+        return widest_engine(partial(_alone, primal_dual), network)._replace(capacity_bits=summed_bits)
     if settings.method == "push_relabel":
         cost_scaling = _loaded("_classic.cost_scaling.driver", "cost_scaling")
         # Costs leave four spare bits, unless scaling needs them.

@@ -150,6 +150,14 @@ def test_work_may_be_interrupted_anywhere(shape, kernel, monkeypatch):
             assert_agrees_with_scipy(shape(np.random.default_rng(seed), 3 + seed))
 
 
+@pytest.mark.parametrize("shape", SHAPES)
+def test_the_single_call_of_auto_gives_the_same_cut(shape):
+    for seed, side in enumerate([3, 5, 9, 14, 15, 40]):
+        problem = shape(np.random.default_rng(seed), side)
+        with oracles.naming(seed):
+            assert oracles.summary(df.solve(problem)) == oracles.summary(df.solve(problem, METHOD))
+
+
 def test_a_long_path_is_cut_at_its_first_narrowest_arc():
     node, capacity = np.arange(600_000), np.full(600_000, 9)
     capacity[[200_000, 400_000]] = 4

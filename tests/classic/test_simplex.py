@@ -2,6 +2,7 @@
 
 import dataclasses
 import pickle
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -54,6 +55,17 @@ def test_a_working_set_gives_the_same_outcomes(monkeypatch):
     monkeypatch.setattr(simplex, "_SMALL", 0)
     for seed in range(500):
         assert_solves(awkward_min_cost(seed, 10), "simplex")
+
+
+@pytest.mark.parametrize("shape", ["grid", "random_sparse", "dense_transport"])
+def test_arcs_may_be_sorted_anew_at_any_time(monkeypatch, shape):
+    monkeypatch.setattr(pivoting, "_RENUMBERING_CALL", 0)
+    monkeypatch.setattr(pivoting, "_FIRST_REGROUPING", 1)
+    monkeypatch.setattr(simplex, "_SMALL", 0)
+    problem = SHAPES[shape](2**13)
+    with mock.patch.object(pivoting, "group_by", wraps=pivoting.group_by) as sorter:
+        assert df.solve(problem, "simplex").cost == df.solve(problem, "push_relabel").cost
+    assert sorter.call_count > 1
 
 
 def test_the_tree_stays_strongly_feasible_from_any_start(monkeypatch):

@@ -1,5 +1,7 @@
 """The batch step's Laplacian solver: its two preconditioners, and its division between threads."""
 
+from unittest import mock
+
 import numpy as np
 import pytest
 from scipy.sparse import coo_array, diags_array
@@ -28,13 +30,14 @@ def solved(shape, size, decades, turns=1):
     weight, load = 10 ** rng.uniform(-decades, decades, len(tail)), np.append(rng.standard_normal(n), 0)
     solver = LaplacianSolver(tail, head, n + 1, lifting.part_ends, workers.Workers(len(tail)), Monitor("ipm"))
     for _ in range(turns):
-        before, potential = solver.iterations, np.zeros(n + 1)
+        potential = np.zeros(n + 1)
         solver.factor(weight, 0.0)
-        solver.route(load.copy(), potential, np.ones(n + 1), 1e-8)
+        with mock.patch.object(solver._choice, "count_iteration", wraps=solver._choice.count_iteration) as counter:
+            solver.route(load.copy(), potential, np.ones(n + 1), 1e-8)
     edges = coo_array((weight, (tail, head)), (n + 1, n + 1)).tocsr()
     laplacian = diags_array((edges + edges.T).sum(axis=0)) - edges - edges.T
     assert potential[:n] == pytest.approx(spsolve(laplacian.tocsc()[:n, :n], load[:n]), rel=1e-5, abs=1e-5)
-    return solver, solver.iterations - before
+    return solver, counter.call_count
 
 
 @pytest.mark.parametrize("parts", [1, 2, 4])

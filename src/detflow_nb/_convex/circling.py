@@ -10,7 +10,7 @@ import numpy as np
 
 from detflow_nb._convex.layout import Layout
 from detflow_nb._graph.adjacency import group_by
-from detflow_nb._graph.forest import heavy_forest
+from detflow_nb._graph.forest import greedy_forest
 from detflow_nb._jit import inner
 from detflow_nb._model.arrays import Floats, Ids
 from detflow_nb._runtime.monitor import Monitor
@@ -102,7 +102,7 @@ def to_vertex(layout: Layout, flow: Floats, monitor: Monitor) -> None:
     free = np.flatnonzero(layout.is_flat & (pieces.low < flow) & (flow < pieces.high) & (flow != 0))
     free = free[pieces.tail[free] != pieces.head[free]]
     tail, head, at = pieces.tail[free], pieces.head[free], flow[free]
-    if len(heavy_forest(layout.node_count, tail, head, np.ones(len(free)))) == len(free):
+    if len(greedy_forest(layout.node_count, tail, head, np.arange(len(free), dtype=np.int32))) == len(free):
         return
     from detflow_nb._ipm.rounding import cancel_cycles  # Most solves never load the link-cut trees.
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from detflow_nb._graph.network import Network, Solution, outflow
+from detflow_nb._graph.network import Network, Solution, outflow, violated
 from detflow_nb._graph.potentials import with_canonical_potential
 from detflow_nb._model.arrays import Array, largest_magnitude
 from detflow_nb._runtime.monitor import Monitor
@@ -23,6 +23,11 @@ class Engine(NamedTuple):
     cost_bits: int
     capacity_bits: int
     supply_bits: int
+
+
+def widest_engine(solve: Callable[[Network, Monitor], Solution], network: Network) -> Engine:
+    """For a method that uses all of int64. Reduced costs reach 8 n max|cost|."""
+    return Engine(solve, 59 - len(network.supply).bit_length(), 61, 61)
 
 
 def solve_scaled(network: Network, engine: Engine, monitor: Monitor) -> Solution:
@@ -40,7 +45,7 @@ def solve_scaled(network: Network, engine: Engine, monitor: Monitor) -> Solution
         flow[arcs] = part
         total += potential
         cost = cost + potential[tail] - potential[head]
-        epsilon = int(np.abs(cost[_violated(cost, -part, capacity - part)]).max(initial=0))
+        epsilon = int(np.abs(cost[violated(cost, -part, capacity - part)]).max(initial=0))
         if epsilon == 0:
             return Solution(flow, total)
         live = np.abs(cost) <= 2 * len(supply) * epsilon  # The 2 covers the later phases' own rounding.
@@ -95,7 +100,7 @@ def _circulate(network: Network, low: Array, high: Array, engine: Engine, monito
         move = (flow + floor).astype(low.dtype) << shift
         total, low, high = total + move, low - move, high - move
         reduced = cost + potential[tail] - potential[head]
-        room = sum(np.where(reduced > 0, -low, high)[_violated(reduced, low, high)].tolist())
+        room = sum(np.where(reduced > 0, -low, high)[violated(reduced, low, high)].tolist())
         if room == 0:
             return Solution(total, potential)
         # With one unit to spare no optimal potential leans on these new bounds.
@@ -107,10 +112,6 @@ def _canonical(engine: Engine) -> Engine:
     return engine._replace(
         solve=lambda network, monitor: with_canonical_potential(network, engine.solve(network, monitor), monitor)
     )
-
-
-def _violated(reduced: Array, low: Array, high: Array) -> Array:
-    return ((reduced > 0) & (low < 0)) | ((reduced < 0) & (high > 0))
 
 
 def _leading(values: Array, shift: int) -> Array:

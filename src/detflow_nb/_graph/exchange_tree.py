@@ -8,7 +8,7 @@ The forest never changes its components, so an arc takes the node of the edge th
 import numpy as np
 
 from detflow_nb._graph.forest import Forest
-from detflow_nb._graph.prefetch import prefetch
+from detflow_nb._graph.intrinsics import prefetch
 from detflow_nb._jit import inlined, inner
 from detflow_nb._model.arrays import INF, Array, Ids, Ints
 

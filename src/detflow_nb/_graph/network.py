@@ -35,6 +35,11 @@ def outflow(tail: Array, head: Array, flow: Array, node_count: int) -> Array:
     return net
 
 
+def violated(reduced: Array, low: Array, high: Array) -> Array:
+    """The arcs whose flow may change by `low` up to `high`, and so become cheaper at these reduced costs."""
+    return ((reduced > 0) & (low < 0)) | ((reduced < 0) & (high > 0))
+
+
 def open_darts(forward: Array, backward: Array) -> Array:
     """One mask over darts, from a mask for each direction."""
     is_open = np.empty(2 * len(forward), np.bool_)

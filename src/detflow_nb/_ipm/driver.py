@@ -10,8 +10,8 @@ from functools import partial
 
 import numpy as np
 
-from detflow_nb._exact.scaling import Engine, bit_length, solve_scaled
-from detflow_nb._graph.network import Network, Solution, outflow
+from detflow_nb._exact.scaling import Engine, bit_length, solve_scaled, widest_engine
+from detflow_nb._graph.network import Network, Solution, outflow, violated
 from detflow_nb._graph.potentials import with_canonical_potential
 from detflow_nb._ipm import start
 from detflow_nb._ipm.finish import rounded_solution
@@ -27,11 +27,17 @@ from detflow_nb._runtime.monitor import Monitor
 _WINDOW = 2**24
 
 
+class _Stalled(GiveUp):
+    """A descent on long flows has given up at this one."""
+
+    def __init__(self, flow: Ints) -> None:
+        self.flow = flow
+
+
 def engine(network: Network, settings: Settings) -> Engine:
     if settings.method == "chain":
         return _narrow_engine(network, settings)
-    # Reduced costs reach a few times n max|cost|.
-    return Engine(partial(_solve_wide, settings=settings), 59 - len(network.supply).bit_length(), 61, 61)
+    return widest_engine(partial(_solve_wide, settings=settings), network)
 
 
 def _narrow_engine(network: Network, settings: Settings) -> Engine:
@@ -78,10 +84,8 @@ class _Attempts:
         try:
             licence = Licence(is_bold=True, is_wide=True, lets_arcs_leave=True)
             return self._attempt(network, start.bold_ceiling(network), licence)
-        except GiveUp as failure:
-            if failure.flow is None or network.capacity.max() <= 2 * _WINDOW:
-                raise
-            rough = failure.flow
+        except _Stalled as stalled:
+            rough = stalled.flow
         return self._near(network, rough)
 
     def _near(self, network: Network, rough: Ints) -> Solution:
@@ -90,7 +94,7 @@ class _Attempts:
         rest = supply - outflow(tail, head, low, len(supply))
         move, potential = self.widely(Network(tail, head, cost, high - low, rest))
         flow, reduced = low + move, cost + potential[tail] - potential[head]
-        leans_on_window = np.where(reduced > 0, flow > 0, (reduced < 0) & (flow < capacity)).any()
+        leans_on_window = violated(reduced, -flow, capacity - flow).any()
         if leans_on_window or (outflow(tail, head, move, len(supply)) != rest).any():
             raise GiveUp
         return Solution(flow, potential)
@@ -105,9 +109,11 @@ class _Attempts:
         state = State(lifted, point, potentials, lifting.part_ends)
         try:
             settled = descend(state, licence, self._settings, self._monitor)
-        except GiveUp as failure:
-            failure.flow = start.restore(network, lifting, Solution(nearest_flow(lifted, point), potentials.whole)).flow
-            raise
+        except GiveUp:
+            if not licence.is_wide or network.capacity.max(initial=0) <= 2 * _WINDOW:
+                raise
+            rough = Solution(nearest_flow(lifted, point), potentials.whole)
+            raise _Stalled(start.restore(network, lifting, rough).flow) from None
         del started, state, point  # Rounding needs the memory.
         return_freed_memory(len(lifted.tail))
         return start.restore(network, lifting, rounded_solution(lifted, settled, lifting, self._monitor))

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from detflow_nb._graph.network import Network, outflow
+from detflow_nb._graph.network import Network, outflow, violated
 from detflow_nb._ipm import finish, lower_bound
 from detflow_nb._ipm.batch import BatchStepper
 from detflow_nb._ipm.descent import Descent
@@ -39,8 +39,6 @@ _PATIENCE = 5
 
 class GiveUp(Exception):
     """A bold descent cannot go on. A safe one will."""
-
-    flow: Ints | None = None  # Where it stood, in the terms of the original network.
 
 
 class State(NamedTuple):
@@ -84,8 +82,9 @@ def _descend_without(
     smaller = State(network, point, potentials, state.part_ends)
     fraction = np.zeros(len(flow))
     flow[stays], fraction[stays], potential = descend(smaller, licence, settings, monitor)
-    reduced = (cost + potential[tail] - potential[head])[leaves]
-    return None if np.where(is_full[leaves], reduced > 0, reduced < 0).any() else Settled(flow, fraction, potential)
+    reduced = cost + potential[tail] - potential[head]
+    has_strayed = (violated(reduced, -flow, capacity - flow) & leaves).any()
+    return None if has_strayed else Settled(flow, fraction, potential)
 
 
 class _LinearDescent(Descent[Settled | Mask]):

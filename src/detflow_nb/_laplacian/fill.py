@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from detflow_nb._graph.intrinsics import prefetch
 from detflow_nb._graph.paths import grown
-from detflow_nb._graph.prefetch import prefetch
 from detflow_nb._jit import inlined, inner
 from detflow_nb._model.arrays import Array, Floats, Links
 

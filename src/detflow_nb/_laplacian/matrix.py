@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from detflow_nb._graph.prefetch import prefetch
+from detflow_nb._graph.intrinsics import prefetch
 from detflow_nb._jit import inner
 from detflow_nb._laplacian.division import Division
 from detflow_nb._model.arrays import Floats, Ids, Links

@@ -13,7 +13,7 @@ import numpy as np
 
 from detflow_nb._graph.adjacency import Adjacency, build_adjacency, group_by
 from detflow_nb._graph.hashing import unit_hash
-from detflow_nb._graph.prefetch import prefetch
+from detflow_nb._graph.intrinsics import prefetch
 from detflow_nb._jit import inner, kernel
 from detflow_nb._model.arrays import Ids, Mask
 from detflow_nb._runtime.workers import part_count

@@ -52,7 +52,6 @@ class LaplacianSolver:
         monitor.check()
         self._span(np.arange(len(tail), dtype=np.int32))
         self._anchors = np.flatnonzero(self.tree.parent[:-1] < 0)  # A node of each component that lacks the ground.
-        self.iterations = 0
 
     @property
     def work(self) -> int:
@@ -122,7 +121,6 @@ class LaplacianSolver:
             step = repeat(energy / stiffness)
             self._workers.map(_advance, step, directions, outflows, potentials, loads, guide.stretches)
             previous = energy
-            self.iterations += 1
             self._choice.count_iteration()
 
     def release(self) -> None:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from detflow_nb._graph.forest import Forest
-from detflow_nb._graph.prefetch import prefetch
+from detflow_nb._graph.intrinsics import prefetch
 from detflow_nb._jit import inner
 from detflow_nb._laplacian.matrix import Entries, Laplacian
 from detflow_nb._model.arrays import Floats, Ids, Links

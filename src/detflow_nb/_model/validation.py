@@ -160,14 +160,16 @@ def arc_ends(tail: Any, head: Any, node_count: int | None = None) -> tuple[Ints,
     head = number_vector("head", head)
     if len(tail) != len(head):
         raise InputError(f"head has {len(head)} entries, but tail has {len(tail)}")
-    limit, top = MAX_SIZE if node_count is None else node_count, -1
+    limit = MAX_SIZE if node_count is None else node_count
+    checked, top = [], -1
     for name, ends in (("tail", tail), ("head", head)):
         if ends.dtype.kind == "f":
             refuse(name, ends, ends != np.floor(ends), "nodes are whole numbers")
-        largest = highest(ends) if len(ends) else -1
-        if lowest(ends) < 0 or largest >= limit:
+        checked.append(ends if ends.dtype is _INT64 else np.clip(ends, -1, limit).astype(np.int64))
+        largest = highest(checked[-1].view(np.uint64)) if len(ends) else -1  # Read so, a negative number is huge.
+        if largest >= limit:
             refuse(name, ends, (ends < 0) | (ends >= limit), f"nodes are numbered from 0 to {limit - 1}")
-        top = max(top, int(largest))
+        top = max(top, largest)
     node_count = top + 1 if node_count is None else node_count
     check_size(node_count, len(tail))
-    return tail.astype(np.int64, copy=False), head.astype(np.int64, copy=False), node_count
+    return checked[0], checked[1], node_count

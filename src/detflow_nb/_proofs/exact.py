@@ -82,6 +82,9 @@ def _priced_arcs(
     for arc in range(len(tail)):
         amount, least = flow[arc], lower[arc] if len(lower) else 0
         u, v = tail[arc] & _NODE_BITS, head[arc] & _NODE_BITS
+        rise = potential[v] - potential[u]
+        if (amount == 0) & (least == 0) & (cost[arc] >= rise) & (capacity[arc] >= 0):
+            continue
         if not least <= amount <= capacity[arc]:
             return _OUT_OF_BOUNDS, arc, 0, 0.0
         if amount != 0:
@@ -92,7 +95,6 @@ def _priced_arcs(
                 magnitude += abs(float(cost[arc]) * amount)
                 if not (-safe < amount < safe and -safe < net[u] < safe and -safe < net[v] < safe):
                     return _MAY_OVERFLOW, 0, 0, 0.0
-        rise = potential[v] - potential[u]
         if ((cost[arc] > rise) & (amount != least)) | ((cost[arc] < rise) & (amount != capacity[arc])):
             return _NOT_OPTIMAL, arc, 0, 0.0
     return _FINE, 0, total, magnitude

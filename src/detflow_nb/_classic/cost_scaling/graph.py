@@ -10,8 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from detflow_nb._classic.meter import Meter, Run
+from detflow_nb._graph.intrinsics import prefetch
 from detflow_nb._graph.network import Network
-from detflow_nb._jit import inner
+from detflow_nb._jit import inlined, inner
 from detflow_nb._model.arrays import Array, Ints
 
 # Indices are unsigned, which spares Numba's test for a negative index. `mate` is the dart that leads back.
@@ -21,6 +22,7 @@ DART_WORK = 3  # Of scanning a dart.
 VISIT = 12  # Coming to a node takes as long as scanning so many darts.
 _ARC_WORK = 4  # Of an arc in a pass.
 _FRESH_MEMORY_WORK = 40
+_AHEAD = 16  # Passes ask memory for the darts of the arc so many places on.
 _LEFT_OUT = 2**32 - 1  # In place of an arc's forward dart.
 
 
@@ -84,6 +86,13 @@ class Workspace:
         return self.meter.in_slices(len(self.flow), _ARC_WORK, lambda first, last: loop(*arguments, first, last))
 
 
+@inlined
+def fetch_darts(graph: Residual, node: np.uint32) -> None:
+    """Ask memory for a node's first few darts."""
+    for offset in (0, 2, 5, 8):
+        prefetch(graph.darts, graph.start[node] + offset)
+
+
 @inner
 def _reduced_cost(potential: Potential, tail: int, head: int, cost: int) -> int:
     whole, fraction, bits = potential
@@ -121,6 +130,9 @@ def _place_arcs(
     for arc in range(np.uint32(first), np.uint32(last)):
         if forward[arc] == _LEFT_OUT:
             continue
+        coming = np.uint32(min(arc + _AHEAD, last - 1))
+        prefetch(darts, start[np.uint32(tail[coming] + 1)])
+        prefetch(darts, start[np.uint32(head[coming] + 1)])
         u, v = np.uint32(tail[arc]), np.uint32(head[arc])
         reduced, amount = _reduced_cost(potential, tail[arc], head[arc], cost[arc]), flow[arc]
         if saturate and reduced != 0:
@@ -141,6 +153,7 @@ def _violation(
     tail, head, cost, capacity, _ = network
     worst = 0
     for arc in range(np.uint32(first), np.uint32(last)):
+        prefetch(darts, forward[min(arc + _AHEAD, last - 1)])
         reduced = _reduced_cost(potential, tail[arc], head[arc], cost[arc])
         room = capacity[arc] - flow[arc] if forward[arc] == _LEFT_OUT else darts[forward[arc]].room
         worst = max(worst, -reduced * (room > 0), reduced * (room < capacity[arc]))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from detflow_nb._classic.cost_scaling.graph import DART_WORK, VISIT, Residual
+from detflow_nb._classic.cost_scaling.graph import DART_WORK, VISIT, Residual, fetch_darts
 from detflow_nb._classic.meter import Meter, Run
 from detflow_nb._jit import inner
 from detflow_nb._model.arrays import Array
@@ -93,6 +93,7 @@ def _search(
             continue
         after[anchor], before[after[node]] = after[node], anchor
         listed -= 1
+        fetch_darts(graph, min(after[anchor], np.uint32(len(distance))))
         buckets.found[waiting - 1] = node
         waiting -= excess[node] > 0
         work += VISIT + int(np.int64(start[node + 1]) - start[node])
@@ -111,7 +112,8 @@ def _search(
 
 @inner
 def _lower(graph: Residual, buckets: Buckets, shift: int, steps: int, strand_unseen: bool) -> None:
-    for node, distance in enumerate(buckets.distance):
+    for node in range(len(graph.price)):
+        distance = buckets.distance[node]
         graph.price[node] -= min(distance, steps) << shift
         if strand_unseen and distance == _UNSEEN:
             graph.price[node] = STRANDED

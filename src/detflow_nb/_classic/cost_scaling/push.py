@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from detflow_nb._classic.cost_scaling.graph import DART_WORK, FAR, VISIT, Residual
+from detflow_nb._classic.cost_scaling.graph import DART_WORK, FAR, VISIT, Residual, fetch_darts
 from detflow_nb._classic.cost_scaling.price_update import LOWEST, STRANDED, new_buckets, update_prices
 from detflow_nb._classic.meter import Meter, Run
+from detflow_nb._graph.intrinsics import prefetch
 from detflow_nb._jit import inner
 from detflow_nb._model.arrays import Array, Mask
 
@@ -70,6 +71,8 @@ def _discharge(
     work = 0
     while front != back and work < allowed:
         tip = path[0] = ring[front]
+        if front + 2 < back:
+            fetch_darts(graph, ring[front + 2])
         length = advances = 0
         while length < _PATH_DARTS and advances < _PATH_TRIES and excess[tip] >= 0 and price[tip] > LOWEST:
             slot, best = _scan(darts, price, current[tip], start[tip + 1], price[tip])
@@ -78,6 +81,8 @@ def _discharge(
                 current[tip] = slot
                 length, advances = length + 1, advances + 1
                 tip = path[length] = darts[slot].head
+                fetch_darts(graph, tip)
+                prefetch(darts, darts[slot].mate)
                 continue
             best = max(best, _scan(darts, price, start[tip], current[tip], price[tip])[1])
             work += int(np.int64(current[tip]) - start[tip])

@@ -148,6 +148,7 @@ def _augment(flow: Flow, forward: Side, backward: Side, agenda: Agenda, source: 
     for dart in path[:length]:
         arc = np.uint32(dart >> 1)
         flow.amount[arc] += -amount if dart & 1 else amount
+        flow.has_room[arc] = flow.amount[arc] < flow.capacity[arc]
         list_carrier(forward, arc, head[arc])
         list_carrier(backward, arc, tail[arc])
     flow.excess[source] -= amount

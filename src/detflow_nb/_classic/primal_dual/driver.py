@@ -106,7 +106,7 @@ def _optimal_pseudoflow(network: Network, forward: Side, backward: Side) -> Flow
     """Arcs of negative cost are filled, unless they are many and a few passes find potentials that cover them."""
     _, _, cost, capacity, supply = network
     amount, potential = np.zeros(len(cost), np.int64), np.zeros(len(supply), np.int64)
-    flow = Flow(cost, capacity, amount, supply.copy(), potential, np.zeros(2, np.int64))
+    flow = Flow(cost, capacity, amount, capacity > 0, supply.copy(), potential, np.zeros(2, np.int64))
     if lowest(cost) == 0:
         return flow
     negative = np.flatnonzero(cost < 0)
@@ -137,6 +137,7 @@ def _fill(flow: Flow, forward: Side, backward: Side, arcs: Ints) -> None:
     for arc in arcs:
         u, v = forward.origin[arc], backward.origin[arc]
         flow.amount[arc] = flow.capacity[arc]
+        flow.has_room[arc] = False
         flow.excess[u] -= flow.capacity[arc]
         flow.excess[v] += flow.capacity[arc]
         list_carrier(forward, np.uint32(arc), v)

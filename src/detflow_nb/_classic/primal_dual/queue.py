@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from detflow_nb._graph.intrinsics import choose
 from detflow_nb._jit import inlined
 from detflow_nb._model.arrays import Array, Ints
 
@@ -46,4 +47,4 @@ def pop(keys: Ints, items: Array, size: int) -> None:
 
 @inlined
 def _lesser(keys: Ints, first: int, second: int) -> int:
-    return first + (second - first) * int(keys[np.uint64(second)] < keys[np.uint64(first)])
+    return choose(keys[np.uint64(second)] < keys[np.uint64(first)], second, first)

@@ -14,6 +14,7 @@ import numpy as np
 
 from detflow_nb._classic.primal_dual.queue import FAR, pop, push
 from detflow_nb._classic.primal_dual.star import Star
+from detflow_nb._graph.intrinsics import prefetch
 from detflow_nb._jit import inlined, inner
 from detflow_nb._model.arrays import Ints, Links, Mask
 
@@ -28,7 +29,7 @@ SEED = 2**32 - 1
 _END = 0
 
 _ARC_WORK = 3
-_CARRIER_WORK = 8
+_CARRIER_WORK = 20
 NODE_WORK = 70
 _HEAP_WORK = 50
 
@@ -37,6 +38,7 @@ class Flow(NamedTuple):
     cost: Ints
     capacity: Ints
     amount: Ints
+    has_room: Mask  # Searches read this alone, as it stays in the cache.
     excess: Ints
     potential: Ints
     best: Ints
@@ -75,9 +77,24 @@ def advance(flow: Flow, star: Star, side: Side, rival_label: Ints, rival_level: 
             return True
         node = order[np.uint64(state[FRONT])]
         state[FRONT] += 1
+        if state[FRONT] < state[BACK]:
+            _fetch(star, side, order[np.uint64(state[FRONT])])
+        elif state[QUEUED] > 0:
+            _fetch(star, side, side.queued[0])
         _scan_carriers(flow, side, rival_label, rival_level, node)
         _scan_arcs(flow, star, side, rival_label, rival_level, node)
     return False
+
+
+@inlined
+def _fetch(star: Star, side: Side, node: np.uint32) -> None:
+    """Ask memory for the arcs of the node that is likely to be next."""
+    slot = star.start[node]
+    prefetch(star.end, slot)
+    prefetch(star.arc, slot)
+    prefetch(star.cost, slot)
+    prefetch(star.cost, star.start[node + 1] - 1)
+    prefetch(side.first_carrier, node)
 
 
 @inlined
@@ -91,7 +108,7 @@ def _scan_arcs(flow: Flow, star: Star, side: Side, rival_label: Ints, rival_leve
         distance = base + star.cost[slot] - sign * potential[other]
         if distance < min(bound, label[other]):
             arc = star.arc[slot]
-            if flow.amount[arc] < flow.capacity[arc]:
+            if flow.has_room[arc]:
                 _reach(flow.best, side, rival_label, rival_level, other, distance, 2 * arc)
                 bound = flow.best[BOUND]
 

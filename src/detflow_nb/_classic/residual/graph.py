@@ -1,7 +1,6 @@
 """The residual graph of a maximum-flow problem, and the way back to flows on arcs. O(n + m).
 
-Arcs at the two terminals become numbers on their other end, and arcs that join the same two nodes mostly share one pair
-of darts.
+Arcs at the two terminals become numbers on their other end, and an arc and its reverse mostly share one pair of darts.
 """
 
 from functools import partial
@@ -14,8 +13,8 @@ from detflow_nb._jit import inlined, inner
 from detflow_nb._model.arrays import Array, Ints, Links
 from detflow_nb._model.instances import MaxFlowInstance
 
-# The work of one arc in a pass.
-_ARC_WORK = 5
+#: The work of one arc in a pass.
+ARC_WORK = 5
 # How many darts of a node are searched for one to share. It covers a pixel's neighbours, and keeps the search O(1).
 _SHARING_WINDOW = 8
 
@@ -42,27 +41,28 @@ def fold_terminals(problem: MaxFlowInstance, meter: Meter) -> Run[tuple[Folding,
     arc_count, node_count = len(problem.tail), problem.node_count
     folding = Folding(np.zeros(node_count, np.int64), np.zeros(node_count, np.int64), np.empty(arc_count, np.uint32))
     degree = np.zeros(node_count, np.uint32)
-    yield from meter.in_slices(arc_count, _ARC_WORK, partial(_fold_and_count, problem, folding, degree))
+    yield from meter.in_slices(arc_count, ARC_WORK, partial(fold_and_count, problem, folding, degree))
     return folding, degree
 
 
 def build_residual(problem: MaxFlowInstance, degree: Links, rank: Links, largest: int, meter: Meter) -> Run[Residual]:
     """No capacity may exceed `largest`. It uses the degrees up."""
     first, end = np.empty(len(degree) + 1, np.uint32), degree
-    size = _lay_out(first, end)
+    size = lay_out(first, end)
     room_type, most = (np.int32, 2**31 - 1) if largest < 2**31 else (np.int64, 2**63 - 1)
     graph = Residual(first, np.empty(size, np.uint32), np.empty(size, np.uint32), np.empty(size, room_type))
-    yield from meter.in_slices(len(rank), 2 * _ARC_WORK, partial(_add_darts, problem, graph, end, rank, most))
+    seen = np.zeros(2, np.uint32)
+    yield from meter.in_slices(len(rank), 2 * ARC_WORK, partial(add_darts, problem, graph, end, rank, most, seen))
     shift = np.empty_like(first)
-    if _pack(first, end, shift):
-        yield from meter.in_slices(len(end), 2 * _ARC_WORK, partial(_close_holes, graph, shift))
+    if pack(first, end, shift):
+        yield from meter.in_slices(len(end), 2 * ARC_WORK, partial(close_holes, graph, shift))
     return graph
 
 
 def arc_flows(problem: MaxFlowInstance, graph: Residual, unused: Folding, meter: Meter) -> Run[Ints]:
     """The flow that leaves this much room, supply and demand unused. It uses them up."""
     flow = np.empty(len(problem.tail), np.int64)
-    yield from meter.in_slices(len(flow), _ARC_WORK, partial(_share_out, problem, graph, unused, flow))
+    yield from meter.in_slices(len(flow), ARC_WORK, partial(share_out, problem, graph, unused, flow))
     return flow
 
 
@@ -72,7 +72,7 @@ def _is_useless(u: int, v: int, capacity: int, source: int, sink: int) -> bool:
 
 
 @inner
-def _fold_and_count(problem: MaxFlowInstance, folding: Folding, degree: Links, start: int, stop: int) -> None:
+def fold_and_count(problem: MaxFlowInstance, folding: Folding, degree: Links, start: int, stop: int) -> None:
     tail, head, capacity, source, sink, _ = problem
     for arc in range(np.uint64(start), np.uint64(stop)):
         u, v = np.uint32(tail[arc]), np.uint32(head[arc])
@@ -88,7 +88,7 @@ def _fold_and_count(problem: MaxFlowInstance, folding: Folding, degree: Links, s
 
 
 @inner
-def _lay_out(first: Links, degree: Links) -> int:
+def lay_out(first: Links, degree: Links) -> int:
     """Give each node room for its darts, and write where it starts over its degree. Returns the total."""
     first[0] = 0
     for node in range(len(degree)):
@@ -98,21 +98,22 @@ def _lay_out(first: Links, degree: Links) -> int:
 
 
 @inner
-def _add_darts(
-    problem: MaxFlowInstance, graph: Residual, end: Links, rank: Links, most: int, start: int, stop: int
+def add_darts(
+    problem: MaxFlowInstance, graph: Residual, end: Links, rank: Links, most: int, seen: Links, start: int, stop: int
 ) -> None:
-    """The darts of node v so far stop at end[v]. The room of a pair never adds up to more than `most`."""
+    """The darts of node v so far stop at end[v]. The room of a pair never adds up to more than `most`.
+
+    `seen` holds the highest tail and head so far. In many one-way graphs they show that no arc has a reverse.
+    """
     tail, head, capacity, source, sink, _ = problem
     first, target, mate, room = graph
+    top_tail, top_head = seen[0], seen[1]
     for arc in range(np.uint64(start), np.uint64(stop)):
         u, v, amount = np.uint32(tail[arc]), np.uint32(head[arc]), capacity[arc]
         if _is_useless(tail[arc], head[arc], amount, source, sink) or u == source or v == sink:
             continue
-        forth = end[u]
-        for dart in range(first[u], np.uint32(min(forth, first[u] + _SHARING_WINDOW))):
-            if target[dart] == v:
-                forth = dart
-                break
+        forth = _dart_to(graph, end, u, v) if (v <= top_tail) & (u <= top_head) else end[u]
+        top_tail, top_head = max(top_tail, u), max(top_head, v)
         if forth != end[u] and amount <= most - room[forth] - room[mate[forth]]:
             room[forth] += amount
         else:
@@ -121,10 +122,20 @@ def _add_darts(
             target[forth], mate[forth], room[forth] = v, back, amount
             target[back], mate[back], room[back] = u, forth, 0
         rank[arc] = forth - first[u]
+    seen[0], seen[1] = top_tail, top_head
+
+
+@inlined
+def _dart_to(graph: Residual, end: Links, u: np.uint32, v: np.uint32) -> np.uint32:
+    """One of u's first few darts that leads to v, or else end[u]."""
+    for dart in range(graph.first[u], np.uint32(min(end[u], graph.first[u] + _SHARING_WINDOW))):
+        if graph.target[dart] == v:
+            return np.uint32(dart)
+    return np.uint32(end[u])
 
 
 @inner
-def _pack(first: Links, end: Links, shift: Links) -> bool:
+def pack(first: Links, end: Links, shift: Links) -> bool:
     """Lay the nodes out without the places that sharing left empty. Returns whether there were any."""
     shift[0] = 0
     for node in range(len(end)):
@@ -134,7 +145,7 @@ def _pack(first: Links, end: Links, shift: Links) -> bool:
 
 
 @inner
-def _close_holes(graph: Residual, shift: Links, start: int, stop: int) -> None:
+def close_holes(graph: Residual, shift: Links, start: int, stop: int) -> None:
     """Move the darts of each node v down by shift[v]."""
     first, target, mate, room = graph
     for node in range(np.uint64(start), np.uint64(stop)):
@@ -145,7 +156,7 @@ def _close_holes(graph: Residual, shift: Links, start: int, stop: int) -> None:
 
 
 @inner
-def _share_out(problem: MaxFlowInstance, graph: Residual, unused: Folding, flow: Ints, start: int, stop: int) -> None:
+def share_out(problem: MaxFlowInstance, graph: Residual, unused: Folding, flow: Ints, start: int, stop: int) -> None:
     """Each arc takes as much of the unused room as it can hold, and carries the rest of its capacity."""
     tail, head, capacity, source, sink, _ = problem
     first, _, _, room = graph

@@ -9,7 +9,7 @@ import numpy as np
 
 from detflow_nb._classic.meter import Meter, Run
 from detflow_nb._classic.residual.graph import Residual
-from detflow_nb._graph.prefetch import prefetch
+from detflow_nb._graph.intrinsics import prefetch
 from detflow_nb._jit import inlined, inner
 from detflow_nb._model.arrays import Ints, Links
 
@@ -34,12 +34,14 @@ class Levels(NamedTuple):
 
 
 def empty_levels(node_count: int) -> Levels:
-    return Levels(*[np.empty(node_count + 1, np.uint32) for _ in Levels._fields])
+    rows = np.empty((6, node_count + 1), np.uint32)
+    return Levels(rows[0], rows[1], rows[2], rows[3], rows[4], rows[5])
 
 
+@inner
 def search_work(graph: Residual) -> int:
     """The work of visiting every node and dart once."""
-    return _NODE_WORK * len(graph.first) + DART_WORK * graph.first.item(-1)
+    return _NODE_WORK * len(graph.first) + DART_WORK * int(np.int64(graph.first[-1]))
 
 
 @inlined
@@ -47,12 +49,16 @@ def visit_work(graph: Residual, node: np.uint32) -> int:
     return _NODE_WORK + DART_WORK * int(np.int64(graph.first[node + 1] - graph.first[node]))
 
 
+@inner
 def is_scattered(balance: Ints) -> bool:
     """Whether deficits lie all over the graph, so that it pays to sweep the levels in turn.
 
     Always taking the highest level would send a few excesses far and wide, past deficits that nearer ones fill.
     """
-    return int(np.count_nonzero(balance < 0)) * _SCATTERED > len(balance)
+    deficits = 0
+    for node in range(len(balance)):
+        deficits += balance[node] < 0
+    return deficits * _SCATTERED > len(balance)
 
 
 def measure_distances(graph: Residual, balance: Ints, levels: Levels, meter: Meter, sign: int = 1) -> Run[int]:
@@ -63,7 +69,7 @@ def measure_distances(graph: Residual, balance: Ints, levels: Levels, meter: Met
     front = back = 0
     top = -1
     while True:
-        front, back, top, work = _search(graph, balance, levels, sign, front, back, top, meter.slice())
+        front, back, top, work = search_some(graph, balance, levels, sign, front, back, top, meter.slice())
         meter.work += work
         if front == back:
             return top
@@ -101,7 +107,7 @@ def _start_search(balance: Ints, levels: Levels, sign: int) -> int:
 
 
 @inner
-def _search(
+def search_some(
     graph: Residual, balance: Ints, levels: Levels, sign: int, front: int, back: int, top: int, allowed: int
 ) -> tuple[int, int, int, int]:
     """One slice of a breadth-first search, whose queue runs from front to back. Returns those, top, and the work."""

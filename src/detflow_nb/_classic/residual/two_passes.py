@@ -23,8 +23,8 @@ FlowAndCut = tuple[Ints, Mask]
 # reach a deficit. The last argument is the work after which the labels should first be measured afresh.
 Settle = Callable[[Residual, Ints, Levels, Meter, int, int | None], Run[None]]
 
-# Stranded excess is mostly near where it came from, so its way back is first tried for 1 / this of a search.
-_BLIND_SHARE = 2
+#: Stranded excess is mostly near where it came from, so its way back is first tried for 1 / this of a search.
+BLIND_SHARE = 2
 
 
 def flow_and_cut(problem: MaxFlowInstance, settle: Settle, meter: Meter) -> Run[FlowAndCut]:
@@ -54,7 +54,7 @@ def _solve_throttled(problem: MaxFlowInstance, limit: int, settle: Settle, meter
 def _solve(problem: MaxFlowInstance, largest: int, settle: Settle, meter: Meter) -> Run[FlowAndCut]:
     tail, head, capacity, source, sink, node_count = problem
     folding, degree = yield from fold_terminals(problem, meter)
-    is_turned = _total_balance(folding) >= 0
+    is_turned = should_turn(folding)
     if is_turned:
         problem = MaxFlowInstance(head, tail, capacity, sink, source, node_count)
         folding = Folding(folding.demand, folding.supply, folding.rank)
@@ -66,23 +66,23 @@ def _solve(problem: MaxFlowInstance, largest: int, settle: Settle, meter: Meter)
     yield from measure_distances(graph, balance, levels, meter, 1 if is_turned else -1)
     side = levels.label[:-1] < node_count
     side[source] = True
-    if _offer_returns(folding, balance, side, is_turned):
+    if offer_returns(folding, balance, side, is_turned):
         top = guess_distances(graph, balance, levels)
-        yield from settle(graph, balance, levels, meter, top, search_work(graph) // _BLIND_SHARE)
+        yield from settle(graph, balance, levels, meter, top, search_work(graph) // BLIND_SHARE)
     np.add(folding.supply, balance, out=folding.supply)
     return (yield from arc_flows(problem, graph, folding, meter)), side
 
 
 @inner
-def _total_balance(folding: Folding) -> int:
+def should_turn(folding: Folding) -> bool:
     total = 0
     for node in range(len(folding.supply)):
         total += folding.supply[node] - folding.demand[node]
-    return total
+    return total >= 0
 
 
 @inner
-def _offer_returns(folding: Folding, balance: Ints, side: Mask, is_turned: bool) -> bool:
+def offer_returns(folding: Folding, balance: Ints, side: Mask, is_turned: bool) -> bool:
     """Set unmet demand aside, and let each node behind the cut take back what it supplied.
 
     Returns whether any excess must move for that. Afterwards a node's unused supply is its supply plus its balance.

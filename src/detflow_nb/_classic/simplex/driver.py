@@ -1,6 +1,6 @@
 """The primal network simplex. Each pivot is cheap; their number has no polynomial bound, and is a few times n.
 
-On dense graphs it sees only a working set: whenever that is optimal, one pass over all arcs adds the best at each node.
+On dense graphs it sees only a working set: whenever that is optimal, one pass over all arcs adds a few at each node.
 """
 
 import numpy as np
@@ -22,6 +22,8 @@ _SMALL = 2**15
 # arcs that matter where all rows want the same columns, or where many arcs end up full.
 _PATIENCE = 2
 _MOST_FULL = 10
+# A pass admits the best arcs of each of so many parts. Admitting more at once saves passes.
+_PARTS = 4
 
 
 def is_dense(network: Network) -> bool:
@@ -57,7 +59,9 @@ def _grow_working_set(network: Network, pivoting: Pivoting, is_working: Mask, me
         count = pivoting.count
         if np.count_nonzero(pivoting.arcs.dart[:count] & 1) > _MOST_FULL * node_count:
             break
-        pivoting.count = _admit_best(network, pivoting.tree, pivoting.arcs, count, is_working, best)
+        for part in range(_PARTS):
+            span = size * part // _PARTS, size * (part + 1) // _PARTS
+            pivoting.count = _admit_best(network, pivoting.tree, pivoting.arcs, pivoting.count, is_working, best, *span)
         meter.work += PASS_WORK * size
         if pivoting.count == count:
             return True
@@ -91,31 +95,37 @@ def load_arcs(network: Network, tree: Tree, arcs: Arcs, count: int, new: Ids, is
     number = tree.paths[0]
     for node in range(1, len(tree.slot)):
         number[tree.original[node]] = node
-    for arc in new:
+    for place in range(len(new)):
+        arc = np.uint32(new[place])
         if not is_working[arc] and network.capacity[arc] > 0:
-            u, v = number[network.tail[arc]], number[network.head[arc]]
+            u, v = number[np.uint32(network.tail[arc])], number[np.uint32(network.head[arc])]
             u, v = (v, u) if is_full[arc] else (u, v)
             count = _add(network, arcs, count, is_working, 2 * arc + is_full[arc], u, v)
     return count
 
 
 @inlined
-def _add(network: Network, arcs: Arcs, slot: int, is_working: Mask, dart: int, source: int, target: int) -> int:
-    arc = dart >> 1
-    arcs.source[slot], arcs.target[slot], arcs.dart[slot], is_working[arc] = source, target, dart, True
-    arcs.cost[slot], arcs.capacity[slot] = -network.cost[arc] if dart & 1 else network.cost[arc], network.capacity[arc]
-    return slot + 1
+def _add(network: Network, arcs: Arcs, count: int, is_working: Mask, dart: int, source: int, target: int) -> int:
+    arc, slot = np.uint32(dart >> 1), np.uint32(count)
+    arcs.source[slot], arcs.target[slot] = source, target
+    arcs.dart[slot] = dart
+    arcs.cost[slot] = -network.cost[arc] if dart & 1 else network.cost[arc]
+    arcs.capacity[slot] = network.capacity[arc]
+    is_working[arc] = True
+    return count + 1
 
 
 @inner
-def _admit_best(network: Network, tree: Tree, arcs: Arcs, count: int, is_working: Mask, best: Ints) -> int:
-    """Add the arc of most negative reduced cost out of each node, and into each. Returns the working set's size."""
+def _admit_best(
+    network: Network, tree: Tree, arcs: Arcs, count: int, is_working: Mask, best: Ints, first: int, last: int
+) -> int:
+    """Of these arcs, add the most negative out of each node, and into each. Returns the working set's size."""
     tail, head, cost = network.tail, network.head, network.cost
     number, potential, least_out, least_in, chosen = tree.paths[0], best[0], best[1], best[2], best[3:]
     for node in range(1, len(tree.slot)):
         own = tree.original[node]
         number[own], potential[own], least_out[own], least_in[own] = node, tree.potential[node], 0, 0
-    for arc in range(len(tail)):
+    for arc in range(np.uint64(first), np.uint64(last)):
         u, v = np.uint32(tail[arc]), np.uint32(head[arc])
         reduced = cost[arc] + potential[u] - potential[v]
         # The working set is optimal, so those of its arcs that get this far are full.

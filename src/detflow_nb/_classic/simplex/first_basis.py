@@ -12,7 +12,7 @@ from detflow_nb._graph.adjacency import Adjacency, build_adjacency
 from detflow_nb._graph.network import Network, outflow
 from detflow_nb._graph.traversal import UNREACHED, search
 from detflow_nb._jit import inner, kernel
-from detflow_nb._model.arrays import EXACT_LIMIT, Ids, Ints, Mask, largest_magnitude, lowest
+from detflow_nb._model.arrays import EXACT_LIMIT, Ids, Ints, Mask, largest_magnitude
 from detflow_nb._model.options import Hint
 
 _LONG_CHAIN = 1000
@@ -53,7 +53,9 @@ def _long_chains(network: Network) -> tuple[Ids, Ids]:
     nodes, dart = np.arange(len(supply), dtype=np.int32), np.empty(len(supply), np.int32)
     dart.fill(-1)
     if len(nodes) > _LONG_CHAIN:
-        is_thin = (np.bincount(tail, minlength=len(nodes)) <= 2) & (supply >= 0)
+        degree = np.zeros(len(nodes), np.int32)
+        _count_arcs_out(tail, degree)
+        is_thin = (degree <= 2) & (supply >= 0)
         if np.count_nonzero(is_thin) > _LONG_CHAIN:
             arcs = np.flatnonzero(is_thin[tail] & (capacity > 0))
             graph, is_backward = build_adjacency(len(nodes), tail[arcs], head[arcs]), np.tile([False, True], len(arcs))
@@ -73,14 +75,33 @@ def _cold_flow(network: Network) -> tuple[Mask, Ints]:
 
     They are those of negative cost, if these are few or their flows partly cancel. Otherwise most would empty again.
     """
-    tail, head, cost, capacity, supply = network
-    is_full = cost < 0
-    total = capacity[is_full].sum(dtype=np.float64) if lowest(cost) < 0 else 0
-    if total > 0 and total + np.abs(supply).sum(dtype=np.float64) < EXACT_LIMIT / 2:
-        excess = supply - outflow(tail[is_full], head[is_full], capacity[is_full], len(supply))
-        if np.count_nonzero(is_full) <= len(supply) or np.abs(excess).sum(dtype=np.float64) < _CANCELLING * total:
+    is_full, supply = network.cost < 0, network.supply
+    if count := np.count_nonzero(is_full):
+        excess = supply.copy()
+        total = _fill_negative_arcs(network, excess)
+        may_overflow = total + np.abs(supply).sum(dtype=np.float64) >= EXACT_LIMIT / 2
+        if not may_overflow and (count <= len(supply) or np.abs(excess).sum(dtype=np.float64) < _CANCELLING * total):
             return is_full, excess
-    return np.zeros(len(cost), np.bool_), supply.copy()
+        is_full.fill(False)
+    return is_full, supply.copy()
+
+
+@inner
+def _fill_negative_arcs(network: Network, excess: Ints) -> float:
+    """Returns the total flow."""
+    total = 0.0
+    for arc in range(len(network.cost)):
+        amount = network.capacity[arc] * (network.cost[arc] < 0)
+        excess[np.uint32(network.tail[arc])] -= amount
+        excess[np.uint32(network.head[arc])] += amount
+        total += amount
+    return total
+
+
+@inner
+def _count_arcs_out(tail: Ids, degree: Ids) -> None:
+    for arc in range(len(tail)):
+        degree[np.uint32(tail[arc])] += 1
 
 
 @kernel

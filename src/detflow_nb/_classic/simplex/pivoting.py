@@ -1,20 +1,24 @@
 """The simplex's main loop: price, pivot, and from time to time renumber.
 
-Pricing scans a block of arcs and keeps a short list of the best, which is priced again at the next pivot.
+Pricing scans a block of arcs in a few stretches. Each has a place on a list, and its best arc takes that place if it
+beats the arc that is there. So good arcs that lost to the best are tried again, and no step needs a branch.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
 from detflow_nb._classic.meter import Meter, Run
 from detflow_nb._classic.simplex.basis import ARTIFICIAL, Arcs, Tree, empty_tree, pivot, renumber
+from detflow_nb._graph.adjacency import group_by
+from detflow_nb._graph.intrinsics import choose
 from detflow_nb._jit import inlined, inner
-from detflow_nb._model.arrays import Ints
+from detflow_nb._model.arrays import Ints, Links
 
 # Entries of the search state. EFFORT is 64 times a moving mean of the runs that a pivot moves.
-CURSOR, LISTED, EFFORT, RUNS, PIVOTS, IS_OPTIMAL, WORK = range(7)
-STATE_SIZE = 7
+CURSOR, EFFORT, RUNS, PIVOTS, IS_OPTIMAL, WORK = range(6)
+STATE_SIZE = 6
 #: The work of an arc in a whole pass.
 PASS_WORK = 4
 # The work of pricing an arc, of a node on a cycle, and of a pivot besides.
@@ -25,9 +29,11 @@ _PIVOT_WORK = 200
 _ARCS_A_RUN = 12
 # A block is √m arcs, and up to this many times more while pivots are dear.
 _LONGEST_BLOCK = 16
-_ARCS_A_LISTED = 50
+_ARCS_A_STRETCH = 20
 # What a renumbering costs however small the graph is, in runs.
 _RENUMBERING_CALL = 8000
+# The arcs are sorted anew at this renumbering, and whenever their number has doubled since.
+_FIRST_REGROUPING = 8
 # Building the tree takes fewer pivots than the first. Beyond that capacities are binding, and the second is typical.
 _PIVOTS_A_NODE = 3.5
 _PIVOTS_AN_ARC = 2
@@ -46,11 +52,12 @@ class Pivoting:
         self.count = count
         self._first_unmet = _unmet(tree)
         self._spare: Tree | None = None
+        self._renumberings = 0
         self._state = np.zeros(STATE_SIZE, np.int64)
 
     def until_optimal(self, meter: Meter) -> Run[None]:
         state, node_count = self._state, len(self.tree.parent) - 1
-        listed = np.empty((2, 3 + math.isqrt(self.count) // _ARCS_A_LISTED), np.int64)
+        listed = np.zeros(2 + math.isqrt(self.count) // _ARCS_A_STRETCH, np.uint32)
         # Renumbering is due when the runs moved have cost about as much as it will.
         runs_allowed = node_count + self.count // 4 + _RENUMBERING_CALL
         while True:
@@ -67,7 +74,22 @@ class Pivoting:
                 self.tree, self._spare = spare, self.tree
                 state[RUNS] = 0
                 meter.work += PASS_WORK * (self.count + 4 * node_count)
+                self._renumberings += 1
+                if self._renumberings >= _FIRST_REGROUPING and self._renumberings.bit_count() == 1:
+                    yield from self._regroup(meter)
             yield
+
+    def _regroup(self, meter: Meter) -> Run[None]:
+        """Sort the arcs along the thread. A block then improves one part of the tree, and reads few potentials."""
+        order = group_by(self.arcs.source[: self.count].view(np.int32), len(self.tree.parent))[1]
+        for values in self.arcs:
+            yield
+            values[: self.count] = values.take(order)
+            meter.work += PASS_WORK * self.count
+        new_slot = np.empty_like(order)
+        new_slot[order] = np.arange(self.count, dtype=np.int32)
+        slot = self.tree.slot[1:]
+        slot[:] = np.where(slot == ARTIFICIAL, ARTIFICIAL, new_slot[slot])
 
     def _forecast(self, meter: Meter, work_a_pivot: int) -> None:
         if meter.steps > _PIVOTS_A_NODE * len(self.tree.parent):
@@ -86,13 +108,13 @@ def _unmet(tree: Tree) -> float:
 
 
 @inner
-def pivot_some(tree: Tree, arcs: Arcs, count: int, state: Ints, listed: Ints, runs_allowed: int, allowed: int) -> int:
+def pivot_some(tree: Tree, arcs: Arcs, count: int, state: Ints, listed: Links, runs_allowed: int, allowed: int) -> int:
     """Pivot until the working set is optimal, the thread needs renumbering, or the slice is done. Returns the work."""
     least_block = max(int(math.sqrt(count)), 10)
     state[WORK] = state[PIVOTS] = 0
     while state[WORK] < allowed and state[RUNS] <= runs_allowed:
         block = min(max(least_block, _ARCS_A_RUN * (state[EFFORT] >> 6)), _LONGEST_BLOCK * least_block)
-        entering = _price(tree.potential, arcs, count, state, listed, block, listed.shape[1] - 1)
+        entering = _price(tree.potential, arcs, count, state, listed, block // len(listed) + 1)
         state[IS_OPTIMAL] = entering < 0
         if entering < 0:
             break
@@ -104,35 +126,29 @@ def pivot_some(tree: Tree, arcs: Arcs, count: int, state: Ints, listed: Ints, ru
     return state[WORK]
 
 
-@inner
-def _price(potential: Ints, arcs: Arcs, count: int, state: Ints, listed: Ints, block: int, most: int) -> int:
+@inlined
+def _price(potential: Ints, arcs: Arcs, count: int, state: Ints, listed: Links, stretch: int) -> int:
     """The best arc among those listed and the next block, or -1 if no arc at all has a negative reduced cost."""
-    source, target, cost = arcs.source, arcs.target, arcs.cost
-    slots, prices = listed[0], listed[1]
-    size, cursor, scanned = 0, state[CURSOR], 0
-    for slot in slots[1 : state[LISTED]]:
-        reduced = cost[slot] + potential[source[slot]] - potential[target[slot]]
-        if reduced < 0:
-            size = _enlist(slots, prices, size, most, slot, reduced)
-    while scanned < count and (scanned == 0 or size == 0):
-        end, bar = min(cursor + block, count), prices[size - 1] if size == most else 0
-        for place in range(np.uint64(cursor), np.uint64(end)):
-            price = cost[place] + potential[source[place]] - potential[target[place]]
-            if price < bar:
-                size = _enlist(slots, prices, size, most, place, price)
-                bar = prices[size - 1] if size == most else 0
-        scanned, cursor = scanned + end - cursor, end if end < count else 0
-    state[CURSOR], state[LISTED] = cursor, size
+    cursor, scanned, entering, least = state[CURSOR], 0, -1, 0
+    while scanned < count and entering < 0:
+        for place in range(len(listed)):
+            end = min(cursor + stretch, count)
+            best = np.uint64(listed[place])
+            price = _reduced_cost(potential, arcs, best)
+            for slot in range(np.uint64(cursor), np.uint64(end)):
+                other = _reduced_cost(potential, arcs, slot)
+                best = choose(other < price, slot, best)
+                price = choose(other < price, other, price)
+            listed[place] = best
+            entering = choose(price < least, np.int64(best), entering)
+            least = choose(price < least, price, least)
+            scanned += end - cursor
+            cursor = end if end < count else 0
+    state[CURSOR] = cursor
     state[WORK] += _PRICING_WORK * scanned
-    return slots[0] if size > 0 else -1
+    return entering
 
 
 @inlined
-def _enlist(slots: Ints, prices: Ints, size: int, most: int, slot: int, price: int) -> int:
-    """Put an arc in its place in the sorted list. Returns the list's size."""
-    place, one = np.uint64(min(size, most - 1)), np.uint64(1)
-    while place > 0 and prices[place - one] > price:
-        slots[place], prices[place] = slots[place - one], prices[place - one]
-        place -= one
-    slots[place], prices[place] = slot, price
-    return min(size + 1, most)
+def _reduced_cost(potential: Ints, arcs: Arcs, slot: Any) -> int:
+    return arcs.cost[slot] + potential[arcs.source[slot]] - potential[arcs.target[slot]]

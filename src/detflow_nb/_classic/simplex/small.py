@@ -40,7 +40,7 @@ def small_simplex(network: Network, solution: Solution) -> int:
         dart=np.empty(size, np.int32),
     )
     count = load_arcs(network, tree, arcs, 0, order, is_full, is_working)
-    state, listed = np.zeros(STATE_SIZE, np.int64), np.empty((2, _LISTED), np.int64)
+    state, listed = np.zeros(STATE_SIZE, np.int64), np.zeros(_LISTED, np.uint32)
     work = pivot_some(tree, arcs, count, state, listed, _ENDLESS, _ENDLESS)
     read_solution(tree, arcs, count, solution)
     return work + PASS_WORK * (size + node_count)

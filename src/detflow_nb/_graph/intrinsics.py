@@ -1,4 +1,7 @@
-"""Ask for an array's element ahead of its use. A miss in the cache takes as long as a few hundred instructions."""
+"""Two instructions that Numba cannot otherwise be made to emit.
+
+A miss in the cache takes as long as a few hundred instructions, and a mispredicted branch as long as about 50.
+"""
 
 from typing import Any
 
@@ -12,7 +15,7 @@ _FOR_READING, _KEEP_NEAR, _DATA = 0, 3, 1
 
 @intrinsic
 def prefetch(_: Any, array: Any, index: Any) -> Any:
-    """`prefetch(array, index)` in a kernel, along the first axis. It reads nothing, so any index is safe."""
+    """`prefetch(array, index)` asks for an element or a row ahead of its use. Any index is safe."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         given = context.make_array(array)(context, builder, arguments[0])
@@ -25,3 +28,16 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
         return context.get_dummy_value()
 
     return types.void(array, index), generate
+
+
+@intrinsic
+def choose(typing: Any, condition: Any, if_true: Any, if_false: Any) -> Any:
+    """`choose(condition, a, b)` is `a if condition else b` for integers, and never becomes a branch."""
+    kind = typing.unify_types(types.unliteral(if_true), types.unliteral(if_false))
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        chosen = builder.select(*arguments)
+        chosen.set_metadata("unpredictable", builder.module.add_metadata([]))
+        return chosen
+
+    return (kind(types.boolean, kind, kind), generate) if isinstance(kind, types.Integer) else None
