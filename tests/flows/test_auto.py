@@ -37,7 +37,8 @@ def hasty(monkeypatch):
     oracles.cut_slices_short(monkeypatch, 300)
     for module in (min_cost, max_flow):
         monkeypatch.setattr(module, "TINY", 0)
-    for name in ("_HEAD_START", "_LEAST_HEAD_START", "_LEAST_LAST_CALL", "_SMALL"):
+    monkeypatch.setattr(max_flow, "_ONE_CALL", 0)
+    for name in ("_HEAD_START", "_LEAST_HEAD_START", "_LEAST_LAST_CALL", "_SMALL", "_LEAST_ROUND"):
         monkeypatch.setattr(race, name, 0)
     monkeypatch.setattr(min_cost, "_SECOND_DOUBT", 0.5)
     monkeypatch.setattr(min_cost, "_LEAST_DOUBTED", 0)
@@ -98,6 +99,42 @@ def test_an_entrant_takes_over_from_a_finisher_that_fails(hasty, monkeypatch):
     monkeypatch.setattr(_methods, "_by_interior_point", fail)
     result = oracles.assert_solves(SHAPES["grid"](2000), "auto")
     assert "ipm" in tried(result) and result.stats.method != "ipm"
+
+
+def test_without_memory_for_the_finisher_the_entrants_go_on(hasty, monkeypatch):
+    problem = SHAPES["grid"](2000)
+    assert "ipm" in tried(df.solve(problem))
+    monkeypatch.setattr(race, "_FINISHING_BYTES", 2**50)
+    assert "ipm" not in tried(oracles.assert_solves(problem, "auto"))
+
+
+def test_a_huge_problem_keeps_one_method_beside_the_finisher(hasty, monkeypatch):
+    def fail(*_, **__):
+        running.extend(entrant.name for entrant in races[0]._ready())
+        raise ConvergenceError("rounding error")
+
+    def run(self, original=race.Race.run):
+        races.append(self)
+        return original(self)
+
+    races, running = [], []
+    monkeypatch.setattr(race, "_HUGE", 0)
+    monkeypatch.setattr(race.Race, "run", run)
+    monkeypatch.setattr(_methods, "_by_interior_point", fail)
+    assert [oracles.assert_solves(SHAPES["grid"](2000), "auto").stats.method] == running
+
+
+def test_the_favourite_has_most_of_the_second_lane_beside_the_finisher(hasty, monkeypatch):
+    monkeypatch.setattr(race, "_HOPELESS", 0)
+    work = tried(df.solve(HARD_SHAPES["drift"](2**14)))
+    assert work["simplex"] > max(3 * work["push_relabel"], work["ipm"] / 2)
+
+
+@pytest.mark.parametrize("patience", [0, 20_000, 25_000])
+def test_a_single_call_that_runs_out_is_followed_by_a_race(monkeypatch, patience):
+    monkeypatch.setattr(max_flow, "PATIENCE", patience)
+    result = oracles.assert_solves(SHAPES["layered"](400), "auto")
+    assert list(tried(result)) == ["pseudoflow", "push_relabel"]
 
 
 def test_an_error_ends_the_second_lane(hasty, monkeypatch):
@@ -182,11 +219,16 @@ def test_a_narrow_cut_is_found_without_the_costs(column, unit):
         ("sparse_assignment", "primal_dual"),
         ("dense_transport", "simplex"),
         ("layered", "pseudoflow"),
+        ("tracking", "primal_dual"),
     ],
 )
 def test_an_easy_problem_needs_one_method(shape, winner):
     result = df.solve(SHAPES[shape](2**11))
     assert set(tried(result)) - {"presolve"} == {winner}
+
+
+def test_many_negative_arcs_keep_the_primal_dual_method_out():
+    assert "primal_dual" not in tried(df.solve(HARD_SHAPES["bookings"](2**11)))
 
 
 @pytest.mark.slow

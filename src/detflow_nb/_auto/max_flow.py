@@ -2,28 +2,36 @@
 
 from collections.abc import Callable
 
-from detflow_nb._auto.race import TINY, Entrant, Race
-from detflow_nb._classic.meter import Meter, run_alone
+import numpy as np
+
+from detflow_nb._auto.race import PATIENCE, TINY, Entrant, Race
+from detflow_nb._classic.meter import Meter
 from detflow_nb._classic.pseudoflow.driver import pseudoflow
+from detflow_nb._classic.pseudoflow.small import WIDEST, small_pseudoflow
 from detflow_nb._classic.push_relabel.driver import push_relabel
 from detflow_nb._classic.residual.two_passes import FlowAndCut
 from detflow_nb._model.arrays import highest
 from detflow_nb._model.instances import MaxFlowInstance
 from detflow_nb._runtime.monitor import Monitor
 
+# With fewer arcs and nodes, pseudoflow has its head start in one call.
+_ONE_CALL = 2**15
+
 
 def race_max_flow(problem: MaxFlowInstance, finish: Callable[[], FlowAndCut], monitor: Monitor) -> FlowAndCut:
-    size = len(problem.tail) + problem.node_count
-    first, second = Meter(size), Meter(size)
-    if size < TINY:
-        monitor.method = "pseudoflow"
-        answer = run_alone(pseudoflow(problem, first), first, monitor)
-        monitor.note_attempt(monitor.method, first.work)
-        return answer
+    size, widest = len(problem.tail) + problem.node_count, highest(problem.capacity)
     # Every push of a unit fills its dart, so pseudoflow's trees would only fall apart again.
-    favourite, other = (push_relabel, pseudoflow) if highest(problem.capacity) == 1 else (pseudoflow, push_relabel)
-    entrants = [
-        Entrant(favourite.__name__, favourite(problem, first), first),
-        Entrant(other.__name__, other(problem, second), second),
-    ]
+    methods = [push_relabel, pseudoflow] if widest == 1 and size >= TINY else [pseudoflow, push_relabel]
+    if methods[0] is pseudoflow and size < _ONE_CALL and widest <= WIDEST:
+        answer = np.empty(len(problem.tail), np.int64), np.empty(problem.node_count, np.bool_)
+        work = small_pseudoflow(problem, *answer, PATIENCE)
+        monitor.method = "pseudoflow"
+        monitor.note_attempt(monitor.method, work)
+        if work <= PATIENCE:
+            return answer
+        methods.reverse()
+    entrants = []
+    for method in methods:
+        meter = Meter(size)
+        entrants.append(Entrant(method.__name__, method(problem, meter), meter))
     return Race(entrants, finish, size, monitor).run()

@@ -8,6 +8,7 @@ import numpy as np
 from detflow_nb._auto.feasibility import any_flow, free_potential, refute_by_a_flow, refute_by_one_node
 from detflow_nb._auto.leaves import without_leaves
 from detflow_nb._auto.race import TINY, Entrant, Race
+from detflow_nb._auto.survey import has_few_paths, survey
 from detflow_nb._classic.cost_scaling.driver import cost_scaling
 from detflow_nb._classic.meter import Meter, Run
 from detflow_nb._classic.primal_dual.driver import has_few_hubs, primal_dual
@@ -15,10 +16,7 @@ from detflow_nb._classic.pseudoflow.driver import pseudoflow
 from detflow_nb._classic.push_relabel.driver import push_relabel
 from detflow_nb._classic.simplex.driver import is_dense, network_simplex
 from detflow_nb._classic.simplex.small import small_simplex
-from detflow_nb._exact.scaling import bit_length
 from detflow_nb._graph.network import Network, Solution
-from detflow_nb._jit import inner
-from detflow_nb._model.arrays import INF, Ints, highest, lowest
 from detflow_nb._model.options import Hint, Settings
 from detflow_nb._runtime.monitor import Monitor
 
@@ -28,13 +26,6 @@ Finish = Callable[[Network, Settings, Monitor], Solution]
 # Leaves are looked for in graphs with fewer arcs a node. A tree with arcs both ways has two.
 _LEAFY = 3.5
 _PEELING_WORK = 20
-# Paths are few and searches small with at most so many arcs a node, in two cases. Terminals are very few (times √n),
-# and as few typical arcs could carry their flow. Or they have few units each, where the unit is the least supply or
-# demand if every arc can carry that.
-_SPARSE = 12
-_FEW_UNITS = 1.5
-_FEW_TERMINALS = 0.3
-_SAMPLE = 31
 # The simplex makes a few pivots a node, each of which prices √m arcs. Cost scaling overtakes it at this n m, for costs
 # of up to so many bits.
 _SCALING_SIZE = 2**34
@@ -86,44 +77,16 @@ def _methods(network: Network, hint: Hint | None) -> dict[str, Start]:
     if (potential := free_potential(network)) is not None:
         return {method.__name__: partial(any_flow, network, potential, method) for method in (pseudoflow, push_relabel)}
     arc_count, node_count = len(network.tail), len(network.supply)
-    has_negative_costs = lowest(network.cost) < 0
-    can_fill_all = highest(network.capacity).bit_length() + arc_count.bit_length() <= 61
+    found = survey(network)
+    can_fill_all = found.capacity_bits + arc_count.bit_length() <= 61
     methods: dict[str, Start] = {"simplex": partial(network_simplex, network, hint=hint)}
     if can_fill_all:
         methods["push_relabel"] = partial(cost_scaling, network)
         is_large = arc_count * node_count >= _SCALING_SIZE and not is_dense(network)
-        if hint is None and is_large and bit_length(network.cost) <= _SCALING_BITS:
+        if hint is None and is_large and found.cost_bits <= _SCALING_BITS:
             methods = {"push_relabel": methods["push_relabel"]} | methods
     # The primal-dual method wins soon or not at all, so it enters only as the favourite.
-    may_search = hint is None and (can_fill_all or not has_negative_costs)
-    if may_search and (_has_few_paths(network, has_negative_costs) or has_few_hubs(network)):
+    may_search = hint is None and (can_fill_all or not found.negative_arcs)
+    if may_search and (has_few_paths(network, found) or has_few_hubs(network)):
         methods = {"primal_dual": partial(primal_dual, network)} | methods
     return methods
-
-
-@inner
-def _count_terminals(supply: Ints) -> tuple[int, int, int]:
-    """The nodes with a supply or a demand, the total of those, and the least."""
-    terminals, total, least = 0, 0, INF
-    for amount in supply:
-        terminals += amount != 0
-        total += abs(amount)
-        least = min(least, abs(amount) if amount else INF)
-    return terminals, total, least
-
-
-def _has_few_paths(network: Network, has_negative_costs: bool) -> bool:
-    _, _, cost, capacity, supply = network
-    if len(cost) > _SPARSE * len(supply):
-        return False
-    terminals, total, unit = _count_terminals(supply)
-    if has_negative_costs:
-        filled = capacity[cost < 0]
-        terminals += len(filled)
-        total += len(filled) * highest(filled)
-        unit = 1
-    sample = sorted(capacity[:: 1 + len(capacity) // _SAMPLE].tolist())
-    few = _FEW_TERMINALS * len(supply) ** 0.5
-    if terminals <= few and total <= 2 * few * sample[len(sample) // 2]:
-        return True
-    return total <= _FEW_UNITS * unit * terminals and (unit == 1 or not ((capacity > 0) & (capacity < unit)).any())

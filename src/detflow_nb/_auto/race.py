@@ -1,8 +1,9 @@
 """Race methods on counted work, so that a wrong first guess costs a small factor.
 
 The race goes in rounds, and its *clock* is the work of the first lane, where the favourite runs. After a head start the
-other entrants share a second lane. At the last call the finisher takes the first lane, and all entrants keep pace with
-it in the second. So a solve takes a fixed number of sorts plus a small multiple of the finisher's work.
+other entrants share a second lane. At the last call the finisher takes the first lane, and the entrants keep pace with
+it in the second, the favourite above all. So a solve takes a fixed number of sorts plus a small multiple of the
+finisher's work.
 
 The rounds are the same whether the lanes have a core each or take turns, and so is the winner.
 """
@@ -13,6 +14,7 @@ from typing import Generic
 
 from detflow_nb._classic.meter import SORT, Answer, Meter, Run
 from detflow_nb._model.errors import ConvergenceError
+from detflow_nb._model.memory import fits_in_memory
 from detflow_nb._runtime.monitor import Monitor
 from detflow_nb._runtime.sideline import Sideline
 from detflow_nb._runtime.workers import LEAST_ARCS
@@ -23,24 +25,30 @@ TINY = 1500
 # longer the favourite.
 _HEAD_START = 1.5
 _LAST_CALL = 9
-_LATEST_CALL = 26
+_LATEST_CALL = 20
 _HOPELESS = 40
 # The finisher does about so many sorts before it first counts any.
 _FINISHER_SETUP = 4
 # In units of work: a thread does not pay for less than the first, and the finisher has a high fixed cost.
-_LEAST_HEAD_START = 2**24
+_LEAST_HEAD_START = 2**23
 _LEAST_LAST_CALL = 2**27
-# A problem of fewer arcs and nodes keeps its favourite for the whole head start, to spare compiling another method.
+# A problem of fewer arcs and nodes runs its favourite alone for so long, to spare compiling another method.
 _SMALL = 2**12
+PATIENCE = 2**24
 # The second lane does this much of the first one's work, so that the first seldom waits.
 _PACE = 0.8
-# Beside the finisher that is multiplied by the first of these, as its work is slower; or by the second, if it is large
-# enough to use both cores itself.
-_FINISHING_PACE, _SHARED_PACE = 1.7, 0.4
-# An entrant that forecasts its end before long gets this many turns in the second lane for each of another.
-_NEARING_SHARE = 2
-# A round is this much of the clock.
-_ROUND = 1 / 4
+# Beside the finisher that is multiplied by the first of these, as its work is slower. A large finisher could use the
+# second core itself, and spares it only for a favourite that is near its end.
+_FINISHING_PACE, _SHARED_PACE = 1.7, 0.2
+# There the favourite gets this many turns for each of another entrant.
+_FAVOURITES_SHARE = 6
+# A round is this much of the clock, and at least so many sorts: the first lane would wait for a method's setup.
+_ROUND = 1 / 8
+_LEAST_ROUND = 1
+# With so many arcs and nodes, the finisher needs the memory of all entrants but one.
+_HUGE = 2**22
+# What it takes for each of them, with that entrant and the problem. Where that is too much, the entrants go on alone.
+_FINISHING_BYTES = 280
 
 
 class Entrant(Generic[Answer]):
@@ -57,13 +65,13 @@ class Entrant(Generic[Answer]):
     def is_near_its_end(self) -> bool:
         return self.meter.work < self.meter.forecast <= _HOPELESS * self.meter.sort
 
+    def odds(self) -> tuple[bool, int]:
+        """The first entrant with the least is the favourite: one near its end, or else one that is not hopeless."""
+        return not self.is_near_its_end(), max(self.meter.forecast, _HOPELESS * self.meter.sort)
+
     def debt(self) -> float:
         """The entrant with the least is next in the second lane."""
-        return (
-            self.meter.work / _NEARING_SHARE
-            if self.is_near_its_end()
-            else max(self.meter.work, self.meter.forecast / 3)
-        )
+        return max(self.meter.work, self.meter.forecast / 3)
 
     def advance(self, until: float, check: Callable[[], None]) -> None:
         while self.is_running and self.meter.work < until:
@@ -73,6 +81,11 @@ class Entrant(Generic[Answer]):
             except StopIteration as end:
                 self.answer = end.value
                 self.is_running = False
+
+    def leave(self) -> None:
+        """This frees the run's memory."""
+        self._run.close()
+        self.is_running = False
 
 
 class _Over(BaseException):
@@ -86,9 +99,9 @@ class Race(Generic[Answer]):
         self._entrants = entrants
         self._finish = finish
         self._monitor = monitor
+        self._size = size
         self._sort = SORT * size
-        self._patience = _LEAST_HEAD_START if size < _SMALL else 0
-        self._finishing_pace = _FINISHING_PACE if size < LEAST_ARCS else _SHARED_PACE
+        self._patience = PATIENCE if size < _SMALL else 0
         self._clock = 0
         self._sideline = Sideline()
         self._unsettled: dict[Entrant[Answer], int] = {}  # Who is in the second lane, with its work before this round.
@@ -98,7 +111,7 @@ class Race(Generic[Answer]):
     def run(self) -> Answer:
         try:
             answer = self._rounds(self._is_last_call)
-            if answer is None:
+            if answer is None and fits_in_memory(_FINISHING_BYTES * self._size):
                 answer = self._with_finisher()
             if answer is None:
                 answer = self._rounds(lambda: False)
@@ -109,12 +122,12 @@ class Race(Generic[Answer]):
         return answer
 
     def _rounds(self, should_stop: Callable[[], bool]) -> Answer | None:
-        head_start = max(_HEAD_START * self._sort, _LEAST_HEAD_START)
+        head_start = max(_HEAD_START * self._sort, _LEAST_HEAD_START, self._patience)
         while not should_stop():
             favourite, length = self._favourite(), 1.0
             if self._clock >= head_start:
-                length = max(_ROUND * self._clock, length)
-                self._start_beside([e for e in self._ready() if e is not favourite], length)
+                length = max(_ROUND * self._clock, _LEAST_ROUND * self._sort, length)
+                self._start_beside(self._challenger(favourite), length)
             self._lead(favourite, length)
             winner = favourite if favourite.answer is not None else self._await_beside()
             if winner is not None:
@@ -129,10 +142,10 @@ class Race(Generic[Answer]):
 
     def _favourite(self) -> Entrant[Answer]:
         candidates = self._ready()
-        for entrant in candidates:
-            if entrant.meter.forecast <= _HOPELESS * self._sort or self._clock < self._patience:
-                return entrant
-        return min(candidates, key=lambda entrant: entrant.meter.forecast)
+        return candidates[0] if self._clock < self._patience else min(candidates, key=Entrant.odds)
+
+    def _challenger(self, favourite: Entrant[Answer]) -> Entrant[Answer] | None:
+        return min((entrant for entrant in self._ready() if entrant is not favourite), key=Entrant.debt, default=None)
 
     def _lead(self, entrant: Entrant[Answer], length: float) -> None:
         meter, monitor = entrant.meter, self._monitor
@@ -145,9 +158,11 @@ class Race(Generic[Answer]):
     def _with_finisher(self) -> Answer | None:
         """None if rounding error stops the finisher."""
         monitor = self._monitor
+        if self._size >= _HUGE:
+            self._dismiss_challengers()
         monitor.method = "ipm"
         self._paced = earlier_work = monitor.work
-        self._start_beside(self._ready(), _FINISHER_SETUP * self._sort)
+        self._start_beside_finisher(_FINISHER_SETUP * self._sort)
         try:
             monitor.on_step = self._keep_pace
             answer = self._finish()
@@ -159,17 +174,30 @@ class Race(Generic[Answer]):
             monitor.on_step = None
             monitor.note_attempt("ipm", max(monitor.work - earlier_work, 1))
 
+    def _dismiss_challengers(self) -> None:
+        """One method stays, in case the finisher fails."""
+        kept = min((entrant for entrant in self._ready() if not entrant.opening), key=Entrant.odds)
+        for entrant in self._entrants:
+            if entrant is not kept:
+                entrant.leave()
+
     def _keep_pace(self) -> None:
         length = self._monitor.work - self._paced
         if length >= self._sort:
             if self._await_beside() is not None:
                 raise _Over
             self._paced += length
-            self._start_beside(self._ready(), length * self._finishing_pace)
+            self._start_beside_finisher(length)
 
-    def _start_beside(self, candidates: list[Entrant[Answer]], length: float) -> None:
-        if candidates:
-            entrant = min(candidates, key=Entrant.debt)
+    def _start_beside_finisher(self, length: float) -> None:
+        favourite = self._favourite()
+        challenger = self._challenger(favourite)
+        is_owed = challenger is not None and _FAVOURITES_SHARE * challenger.debt() < favourite.meter.work
+        pace = _FINISHING_PACE if self._size < LEAST_ARCS or favourite.is_near_its_end() else _SHARED_PACE
+        self._start_beside(challenger if is_owed else favourite, pace * length)
+
+    def _start_beside(self, entrant: Entrant[Answer] | None, length: float) -> None:
+        if entrant is not None:
             self._unsettled = {entrant: entrant.meter.work}
             self._sideline.start(partial(entrant.advance, entrant.meter.work + _PACE * length, self._check_beside))
 

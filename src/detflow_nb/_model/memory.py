@@ -17,14 +17,18 @@ _GROUPS = Path("/sys/fs/cgroup")
 def check_memory(what: str, needed: int) -> None:
     if needed <= _ALWAYS_FITS:
         return
-    limits = {
-        "this machine has": _physical(),
-        "this container may use": _container(),
-        "this process may use": _process(),
-    }
+    limits = _limits()
     holder = min(limits, key=limits.__getitem__)
     if needed > limits[holder]:
         raise InputError(f"{what} need over {needed / 2**30:.1f} GiB of memory; {holder} {limits[holder] / 2**30:.1f}")
+
+
+def fits_in_memory(needed: int) -> bool:
+    return needed <= _ALWAYS_FITS or needed <= min(_limits().values())
+
+
+def _limits() -> dict[str, float]:
+    return {"this machine has": _physical(), "this container may use": _container(), "this process may use": _process()}
 
 
 def _physical() -> float:

@@ -4,7 +4,7 @@ import threading
 from collections.abc import Callable
 from queue import SimpleQueue
 
-from detflow_nb._runtime.workers import on_one_core, usable_cores
+from detflow_nb._runtime.workers import lend_a_core, on_one_core, usable_cores
 
 Job = Callable[[], object]
 
@@ -20,6 +20,7 @@ class Sideline:
         if self._thread is None and usable_cores() > 1:
             self._thread = threading.Thread(target=self._serve, daemon=True)
             self._thread.start()
+            lend_a_core(self._is_busy)
         self._pending = job
         if self._thread is not None:
             self._jobs.put(job)
@@ -37,6 +38,11 @@ class Sideline:
     def close(self) -> None:
         """The thread ends after the job that it has, if any."""
         self._jobs.put(None)
+        if self._thread is not None:
+            lend_a_core(None)
+
+    def _is_busy(self) -> bool:
+        return self._pending is not None and self._errors.empty()
 
     def _serve(self) -> None:
         with on_one_core():

@@ -46,10 +46,21 @@ def on_one_core() -> Iterator[None]:
         _this_thread.is_held_to_one_core = before
 
 
+def lend_a_core(is_in_use: Callable[[], bool] | None) -> None:
+    """While another job of this thread runs, workers leave it a core. Calls would wait for a helper that had none."""
+    _this_thread.is_a_core_lent = is_in_use
+
+
+def _lent_cores() -> int:
+    is_in_use = getattr(_this_thread, "is_a_core_lent", None)
+    return int(is_in_use is not None and is_in_use())
+
+
 class Workers:
     def __init__(self, arc_count: int) -> None:
         self.parts = part_count(arc_count)
-        self._helper_count = min(self.parts, usable_cores()) - 1
+        self._cores = usable_cores()
+        self._helper_count = min(self.parts, self._cores) - 1
         self._jobs: SimpleQueue[_Job | None] = SimpleQueue()
         for _ in range(self._helper_count):
             weakref.finalize(self, self._jobs.put, None)
@@ -57,10 +68,11 @@ class Workers:
 
     def map(self, function: Callable[..., Value], *arguments: Iterable[Any]) -> list[Value]:
         """Like `map`. The calling thread takes calls too."""
-        if self._helper_count == 0:
+        helper_count = min(self._helper_count, self._cores - 1 - _lent_cores())
+        if helper_count <= 0:
             return list(map(function, *arguments))
         job = _Job(function, list(zip(*arguments, strict=False)))
-        for _ in range(self._helper_count):
+        for _ in range(helper_count):
             self._jobs.put(job)
         return job.results()
 
