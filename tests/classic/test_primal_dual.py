@@ -1,5 +1,7 @@
 """The primal-dual method against exact oracles, with both sides of its search at work."""
 
+from unittest import mock
+
 import numpy as np
 import oracles
 import pytest
@@ -65,6 +67,18 @@ def test_searches_among_hubs_agree_with_the_simplex(monkeypatch, spare):
             assert ours == oracles.summary(oracles.outcome(problem, "simplex"))
             outcomes.add(type(ours))
     assert outcomes == {int, str}
+
+
+def test_a_few_busy_heaps_grow_without_rebuilding_all():
+    """Nearly all rows want the same few of many hubs."""
+    rng, count, rows = np.random.default_rng(0), 40, 1000
+    head = (count * rng.random((rows, 8)) ** 3).astype(int)
+    head[:, -1] = np.arange(rows) % count
+    tail, supply = np.repeat(count + np.arange(rows), 8), np.repeat([-rows // count, 1], [count, rows])
+    problem = df.MinCostProblem(tail, head.ravel(), np.tile(np.arange(8) ** 2, rows), 1, supply)
+    with mock.patch.object(hubs, "_fresh_offers", wraps=hubs._fresh_offers) as builder:
+        assert df.solve(problem, METHOD).cost == df.solve(problem, "simplex").cost
+    assert 1 <= builder.call_count <= 3
 
 
 def test_the_backward_side_saves_work(monkeypatch):

@@ -44,6 +44,7 @@ def hasty(monkeypatch):
     monkeypatch.setattr(min_cost, "_LEAST_DOUBTED", 0)
     monkeypatch.setattr(race, "_LAST_CALL", 1)
     monkeypatch.setattr(race, "_HOPELESS", 2)
+    monkeypatch.setattr(min_cost, "_LIMITS", {})
     monkeypatch.setattr(race, "_FINISHER_SETUP", 0.1)
 
 
@@ -125,16 +126,17 @@ def test_a_huge_problem_keeps_one_method_beside_the_finisher(hasty, monkeypatch)
 
 
 def test_the_favourite_has_most_of_the_second_lane_beside_the_finisher(hasty, monkeypatch):
-    monkeypatch.setattr(race, "_HOPELESS", 0)
+    monkeypatch.setattr(race, "_HOPELESS", 50)
     work = tried(df.solve(HARD_SHAPES["drift"](2**14)))
     assert work["simplex"] > max(3 * work["push_relabel"], work["ipm"] / 2)
 
 
-@pytest.mark.parametrize("patience", [0, 20_000, 25_000])
+@pytest.mark.parametrize("patience", [0, 0.5, 0.99])
 def test_a_single_call_that_runs_out_is_followed_by_a_race(monkeypatch, patience):
-    monkeypatch.setattr(max_flow, "PATIENCE", patience)
+    whole = tried(df.solve(SHAPES["layered"](400)))["pseudoflow"]
+    monkeypatch.setattr(max_flow, "PATIENCE", int(patience * whole))
     result = oracles.assert_solves(SHAPES["layered"](400), "auto")
-    assert list(tried(result)) == ["pseudoflow", "push_relabel"]
+    assert tried(result)["pseudoflow"] > whole
 
 
 def test_an_error_ends_the_second_lane(hasty, monkeypatch):

@@ -14,7 +14,7 @@ from detflow_nb._model.arrays import highest
 from detflow_nb._model.instances import MaxFlowInstance
 from detflow_nb._runtime.monitor import Monitor
 
-# With fewer arcs and nodes, pseudoflow has its head start in one call.
+# With fewer arcs and nodes, pseudoflow is first tried in one call. If that runs out, the race starts afresh.
 _ONE_CALL = 2**15
 
 
@@ -29,7 +29,6 @@ def race_max_flow(problem: MaxFlowInstance, finish: Callable[[], FlowAndCut], mo
         monitor.note_attempt(monitor.method, work)
         if work <= PATIENCE:
             return answer
-        methods.reverse()
     entrants = []
     for method in methods:
         meter = Meter(size)

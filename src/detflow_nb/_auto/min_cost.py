@@ -14,7 +14,7 @@ from detflow_nb._classic.meter import Meter, Run
 from detflow_nb._classic.primal_dual.driver import has_few_hubs, primal_dual
 from detflow_nb._classic.pseudoflow.driver import pseudoflow
 from detflow_nb._classic.push_relabel.driver import push_relabel
-from detflow_nb._classic.simplex.driver import is_dense, network_simplex
+from detflow_nb._classic.simplex.driver import network_simplex
 from detflow_nb._classic.simplex.small import small_simplex
 from detflow_nb._graph.network import Network, Solution
 from detflow_nb._model.options import Hint, Settings
@@ -26,10 +26,8 @@ Finish = Callable[[Network, Settings, Monitor], Solution]
 # Leaves are looked for in graphs with fewer arcs a node. A tree with arcs both ways has two.
 _LEAFY = 3.5
 _PEELING_WORK = 20
-# The simplex makes a few pivots a node, each of which prices √m arcs. Cost scaling overtakes it at this n m, for costs
-# of up to so many bits.
-_SCALING_SIZE = 2**34
-_SCALING_BITS = 20
+# These methods seldom beat both the simplex and the finisher once they need more than so many sorts.
+_LIMITS = {"primal_dual": 20, "push_relabel": 24}
 # When feasibility comes into doubt, in sorts.
 _FIRST_DOUBT, _SECOND_DOUBT = 1, 6
 _LEAST_DOUBTED = 2**15
@@ -61,7 +59,7 @@ def _race(
 
     def enter(name: str, start: Start, opening: float = 0) -> Entrant[Solution]:
         meter = Meter(size)
-        return Entrant(name, start(meter), meter, opening)
+        return Entrant(name, start(meter), meter, opening, _LIMITS.get(name))
 
     methods = _methods(network, hint)
     entrants = [enter(name, start) for name, start in methods.items()]
@@ -76,15 +74,11 @@ def _methods(network: Network, hint: Hint | None) -> dict[str, Start]:
     """The methods that can take the network's numbers, the likeliest winner first."""
     if (potential := free_potential(network)) is not None:
         return {method.__name__: partial(any_flow, network, potential, method) for method in (pseudoflow, push_relabel)}
-    arc_count, node_count = len(network.tail), len(network.supply)
     found = survey(network)
-    can_fill_all = found.capacity_bits + arc_count.bit_length() <= 61
+    can_fill_all = found.capacity_bits + len(network.tail).bit_length() <= 61
     methods: dict[str, Start] = {"simplex": partial(network_simplex, network, hint=hint)}
     if can_fill_all:
         methods["push_relabel"] = partial(cost_scaling, network)
-        is_large = arc_count * node_count >= _SCALING_SIZE and not is_dense(network)
-        if hint is None and is_large and found.cost_bits <= _SCALING_BITS:
-            methods = {"push_relabel": methods["push_relabel"]} | methods
     # The primal-dual method wins soon or not at all, so it enters only as the favourite.
     may_search = hint is None and (can_fill_all or not found.negative_arcs)
     if may_search and (has_few_paths(network, found) or has_few_hubs(network)):

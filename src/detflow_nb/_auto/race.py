@@ -21,12 +21,11 @@ from detflow_nb._runtime.workers import LEAST_ARCS
 
 #: With fewer arcs and nodes, even the worst case is not worth a race.
 TINY = 1500
-# In sorts: the head start, the last call, how long that may be put off, and the forecast beyond which an entrant is no
-# longer the favourite.
+# In sorts: the head start, the last call, how long that may be put off, and the usual limit of an entrant.
 _HEAD_START = 1.5
 _LAST_CALL = 9
 _LATEST_CALL = 20
-_HOPELESS = 40
+_HOPELESS = 50
 # The finisher does about so many sorts before it first counts any.
 _FINISHER_SETUP = 4
 # In units of work: a thread does not pay for less than the first, and the finisher has a high fixed cost.
@@ -38,7 +37,7 @@ PATIENCE = 2**24
 # The second lane does this much of the first one's work, so that the first seldom waits.
 _PACE = 0.8
 # Beside the finisher that is multiplied by the first of these, as its work is slower. A large finisher could use the
-# second core itself, and spares it only for a favourite that is near its end.
+# second core itself, and spares it only until the favourite is hopeless.
 _FINISHING_PACE, _SHARED_PACE = 1.7, 0.2
 # There the favourite gets this many turns for each of another entrant.
 _FAVOURITES_SHARE = 6
@@ -52,22 +51,31 @@ _FINISHING_BYTES = 280
 
 
 class Entrant(Generic[Answer]):
-    """A run, which waits until the clock shows `opening` sorts. If it returns None, it has left."""
+    """A run, which waits until the clock shows `opening` sorts. If it returns None, it has left.
 
-    def __init__(self, name: str, run: Run[Answer | None], meter: Meter, opening: float = 0) -> None:
+    It is *hopeless* once it has done or forecast more than `limit` sorts.
+    """
+
+    def __init__(
+        self, name: str, run: Run[Answer | None], meter: Meter, opening: float = 0, limit: float | None = None
+    ) -> None:
         self.name = name
         self.meter = meter
         self.opening = opening * meter.sort
+        self._limit = (limit or _HOPELESS) * meter.sort
         self.answer: Answer | None = None
         self.is_running = True
         self._run = run
 
     def is_near_its_end(self) -> bool:
-        return self.meter.work < self.meter.forecast <= _HOPELESS * self.meter.sort
+        return self.meter.work < self.meter.forecast <= self._limit
 
-    def odds(self) -> tuple[bool, int]:
+    def is_hopeless(self) -> bool:
+        return self._overrun() > 1
+
+    def odds(self) -> tuple[bool, float]:
         """The first entrant with the least is the favourite: one near its end, or else one that is not hopeless."""
-        return not self.is_near_its_end(), max(self.meter.forecast, _HOPELESS * self.meter.sort)
+        return not self.is_near_its_end(), max(self._overrun(), 1)
 
     def debt(self) -> float:
         """The entrant with the least is next in the second lane."""
@@ -86,6 +94,9 @@ class Entrant(Generic[Answer]):
         """This frees the run's memory."""
         self._run.close()
         self.is_running = False
+
+    def _overrun(self) -> float:
+        return max(self.meter.work, self.meter.forecast) / self._limit
 
 
 class _Over(BaseException):
@@ -193,7 +204,7 @@ class Race(Generic[Answer]):
         favourite = self._favourite()
         challenger = self._challenger(favourite)
         is_owed = challenger is not None and _FAVOURITES_SHARE * challenger.debt() < favourite.meter.work
-        pace = _FINISHING_PACE if self._size < LEAST_ARCS or favourite.is_near_its_end() else _SHARED_PACE
+        pace = _FINISHING_PACE if self._size < LEAST_ARCS or not favourite.is_hopeless() else _SHARED_PACE
         self._start_beside(challenger if is_owed else favourite, pace * length)
 
     def _start_beside(self, entrant: Entrant[Answer] | None, length: float) -> None:

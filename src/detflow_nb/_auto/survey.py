@@ -16,7 +16,6 @@ _SAMPLE = 31
 
 
 class Survey(NamedTuple):
-    cost_bits: int
     capacity_bits: int
     least_capacity: int  # Above 0.
     negative_arcs: int  # Those of negative cost.
@@ -24,8 +23,8 @@ class Survey(NamedTuple):
 
 
 def survey(network: Network) -> Survey:
-    costs, capacities, *rest = _read_arcs(network.cost, network.capacity)
-    return Survey(costs.bit_length(), capacities.bit_length(), *rest)
+    capacities, *rest = _read_arcs(network.cost, network.capacity)
+    return Survey(capacities.bit_length(), *rest)
 
 
 def has_few_paths(network: Network, found: Survey) -> bool:
@@ -48,17 +47,16 @@ def has_few_paths(network: Network, found: Survey) -> bool:
 
 
 @inner
-def _read_arcs(cost: Ints, capacity: Ints) -> tuple[int, int, int, int, int]:
-    """A survey, with the union of all numbers' bits in place of a bit length."""
-    costs = capacities = negative_arcs = widest_negative = 0
+def _read_arcs(cost: Ints, capacity: Ints) -> tuple[int, int, int, int]:
+    """A survey, with the union of the capacities' bits in place of their bit length."""
+    capacities = negative_arcs = widest_negative = 0
     least_capacity = INF
     for arc in range(len(cost)):
-        costs |= abs(cost[arc])
         capacities |= capacity[arc]
         least_capacity = min(least_capacity, capacity[arc] if capacity[arc] else INF)
         negative_arcs += cost[arc] < 0
         widest_negative = max(widest_negative, capacity[arc] & (cost[arc] >> 63))
-    return costs, capacities, least_capacity, negative_arcs, widest_negative
+    return capacities, least_capacity, negative_arcs, widest_negative
 
 
 @inner

@@ -9,6 +9,7 @@ import numpy as np
 from detflow_nb._classic.meter import Meter, Run
 from detflow_nb._classic.primal_dual.augment import LONG_WORK, PATHS, RISE_LEFT, SENT, WAITING, Agenda, begin, send_some
 from detflow_nb._classic.primal_dual.hubs import among_hubs, hub_numbers
+from detflow_nb._classic.primal_dual.outlook import Outlook
 from detflow_nb._classic.primal_dual.queue import FAR, PADDING
 from detflow_nb._classic.primal_dual.search import Flow, Side, list_carrier
 from detflow_nb._classic.primal_dual.star import GROUPING_WORK, Star, arcs_by_origin
@@ -20,10 +21,6 @@ _SETUP_WORK = 12
 _LOWERING_PASSES = 4
 # Backward searches raise the potentials of the deficits, and stop before these could overflow.
 _MOST_RISE = 2**58
-# The forecast goes by the recent work for a unit of flow, and later units take longer.
-_FIRST_SLICE = 2**19
-_FADING = 0.9
-_LENGTHENING = 1.5
 _NO_STAR = Star._make(np.empty(0, kind) for kind in (np.uint32, np.uint32, np.uint32, np.int64))
 
 
@@ -63,24 +60,18 @@ def _send_all(network: Network, meter: Meter) -> Run[Flow]:
     agenda = Agenda(
         np.empty(node_count, np.uint32), np.empty(node_count, np.uint32), np.empty(node_count, np.uint32), tally
     )
-    left = begin(flow, forward, backward, agenda)
+    outlook = Outlook(meter, begin(flow, forward, backward, agenda))
     tally[RISE_LEFT] = _MOST_RISE
     meter.work += _SETUP_WORK * (arc_count + node_count)
     out, into = arcs_by_origin(tail, head, flow.cost, node_count, meter), _NO_STAR
     earlier_steps = meter.steps
-    recent_work = recent_sent = 0.0
     while tally[WAITING]:
         if into is _NO_STAR and tally[LONG_WORK] > GROUPING_WORK * arc_count:
             into = arcs_by_origin(head, tail, flow.cost, node_count, meter)
         tally[SENT] = 0
-        work = send_some(flow, out, into, forward, backward, agenda, min(meter.slice(), max(meter.work, _FIRST_SLICE)))
-        meter.work += work
+        work = send_some(flow, out, into, forward, backward, agenda, outlook.slice())
+        outlook.count(work, tally.item(SENT))
         meter.steps = earlier_steps + tally.item(PATHS)
-        left -= tally.item(SENT)
-        recent_work = _FADING * recent_work + work
-        recent_sent = _FADING * recent_sent + tally.item(SENT)
-        if tally[SENT]:
-            meter.forecast = meter.work + int(_LENGTHENING * left * recent_work / recent_sent)
         if tally[WAITING]:
             yield
     return flow

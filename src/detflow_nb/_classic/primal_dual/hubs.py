@@ -23,6 +23,7 @@ from detflow_nb._classic.primal_dual.offers import (
     offer_taking,
     room_of,
 )
+from detflow_nb._classic.primal_dual.outlook import Outlook
 from detflow_nb._classic.primal_dual.queue import FAR
 from detflow_nb._classic.primal_dual.star import arcs_by_origin
 from detflow_nb._graph.network import Network, Solution
@@ -33,12 +34,12 @@ _MOST_HUBS = 256
 _LEAST_ROWS_A_HUB = 8
 # A row has a move for each pair of an arc with flow and one with room, so its supply must fit on this few arcs.
 _MOST_SPLIT = 4
-# Heaps have places for this many times their mean size more, and are built afresh when one is full.
+# The pool of the heaps has this many free places for each move. When they run out, all heaps are built afresh.
 _SPARE = 2
 _PASS_WORK = 4
 _OFFER_WORK = 12
-_DROP_WORK = 100
-_PAIR_WORK = 3
+_DROP_WORK = 200
+_PAIR_WORK = 7
 _SEED = -1
 
 
@@ -74,26 +75,32 @@ def among_hubs(network: Network, number: Ids, meter: Meter) -> Run[Solution]:
     hubs = _Hubs(excess, np.zeros_like(excess), np.empty_like(excess), np.empty_like(excess), excess > 0)
     node_work = _PASS_WORK * (len(cost) // len(number) + 1)
     yield from meter.in_slices(len(number), node_work, partial(_start, market, network.supply, excess))
-    is_done = False
+    outlook, is_done = Outlook(meter, _total_excess(excess)), False
     while not is_done:
         offers = yield from _fresh_offers(market, len(excess), meter)
         while not is_done and offers.missed[-1] == 0:
             yield
-            is_done, paths, work = _send_some(market, offers, hubs, meter.slice())
+            before = _total_excess(excess)
+            is_done, paths, work = _send_some(market, offers, hubs, outlook.slice())
             meter.steps += paths
-            meter.work += work
+            outlook.count(work, before - _total_excess(excess))
     potential = np.empty(len(number), np.int64)
     yield from meter.in_slices(len(number), node_work, partial(_price, market, hubs.potential, potential))
     return Solution(market.amount, potential)
 
 
+def _total_excess(excess: Ints) -> int:
+    return sum([amount for amount in excess.tolist() if amount > 0])
+
+
 def _fresh_offers(market: Market, hub_count: int, meter: Meter) -> Run[Offers]:
     """A first pass, with no places at all, counts the moves."""
-    offers = new_offers(hub_count, np.zeros(hub_count**2, np.int64))
+    offers = new_offers(hub_count, np.zeros(hub_count**2, np.int64), 0)
     yield from meter.in_slices(len(market.tail), _PASS_WORK, partial(offer_all, market, offers))
-    mean = offers.missed[-1] // max(np.count_nonzero(offers.missed[:-1]), len(offers.size) // 4, 1)
-    offers = new_offers(hub_count, offers.missed[:-1] + _SPARE * (mean + _LEAST_ROWS_A_HUB))
-    yield from meter.in_slices(len(market.tail), 2 * _OFFER_WORK, partial(offer_all, market, offers))
+    counts, total = offers.missed[:-1], offers.missed.item(-1)
+    offers = new_offers(hub_count, counts + counts // 4, _SPARE * total + len(counts))
+    arc_work = _PASS_WORK + 2 * _OFFER_WORK * total // max(len(market.tail), 1)
+    yield from meter.in_slices(len(market.tail), arc_work, partial(offer_all, market, offers))
     return offers
 
 

@@ -33,10 +33,11 @@ class Market(NamedTuple):
 
 
 class Offers(NamedTuple):
-    """The heap of hubs a and b is number a · hub_count + b, and has the places from start[it] to start[it + 1]."""
+    """The heap of hubs a and b is number a · hub_count + b. One that is full moves to the free end of the pool."""
 
     hub_count: int
-    start: Ints
+    start: Ints  # One more entry is the start of the free end.
+    places: Ints
     size: Ints
     least: Ints  # The top key, or FAR.
     missed: Ints  # The moves for which there was no place. One more entry has their sum.
@@ -44,11 +45,11 @@ class Offers(NamedTuple):
     moves: Ints
 
 
-def new_offers(hub_count: int, places: Ints) -> Offers:
+def new_offers(hub_count: int, places: Ints, free: int) -> Offers:
     start = np.append(0, np.cumsum(places + PADDING))
     size, missed = np.zeros_like(places), np.zeros_like(start)
-    keys, moves = np.empty((2, start[-1]), np.int64)
-    return Offers(hub_count, start, size, np.full(len(places), FAR), missed, keys, moves)
+    keys, moves = np.empty((2, start[-1] + free), np.int64)
+    return Offers(hub_count, start, places, size, np.full(len(places), FAR), missed, keys, moves)
 
 
 @inner
@@ -90,14 +91,28 @@ def _offer(offers: Offers, origin: int, target: int, key: int, giving: int, taki
     if origin == target:
         return
     pair = np.uint64(origin * offers.hub_count + target)
-    first, size = offers.start[pair], offers.size[pair]
-    if first + size + PADDING == offers.start[pair + np.uint64(1)]:
+    size = offers.size[pair]
+    if size == offers.places[pair] and not _enlarge(offers, pair):
         offers.missed[pair] += 1
         offers.missed[-1] += 1
         return
+    first = offers.start[pair]
     push(offers.keys[first:], offers.moves[first:], size, key, (giving + 1) << 32 | (taking + 1))
     offers.size[pair] = size + 1
     offers.least[pair] = min(offers.least[pair], key)
+
+
+@inlined
+def _enlarge(offers: Offers, pair: np.uint64) -> bool:
+    """Give a heap twice the places, if the pool has them."""
+    old, new, places = offers.start[pair], offers.start[-1], 2 * offers.places[pair] + 1
+    if new + places + PADDING > len(offers.keys):
+        return False
+    for place in range(offers.size[pair]):
+        offers.keys[new + place], offers.moves[new + place] = offers.keys[old + place], offers.moves[old + place]
+    offers.start[pair], offers.places[pair] = new, places
+    offers.start[-1] = new + places + PADDING
+    return True
 
 
 @inlined

@@ -26,16 +26,12 @@ _MOST_FULL = 10
 _PARTS = 4
 
 
-def is_dense(network: Network) -> bool:
-    return len(network.tail) > _DENSE * len(network.supply) + _SMALL
-
-
 def network_simplex(network: Network, meter: Meter, hint: Hint | None = None) -> Run[Solution]:
     size, node_count = len(network.tail), len(network.supply)
     tree = empty_tree(node_count)
     is_full = first_basis(network, hint, tree)
     arcs = Arcs._make([np.empty(size, kind) for kind in (np.uint32, np.uint32, np.int64, np.int64, np.int32)])
-    is_working, is_partial = np.zeros(size, np.bool_), is_dense(network)
+    is_working, is_partial = np.zeros(size, np.bool_), size > _DENSE * node_count + _SMALL
     first_arcs = np.flatnonzero(is_full).astype(np.int32) if is_partial else _pricing_order(network)
     count = _load_tree_arcs(network, tree, arcs, is_working)
     pivoting = Pivoting(tree, arcs, load_arcs(network, tree, arcs, count, first_arcs, is_full, is_working))

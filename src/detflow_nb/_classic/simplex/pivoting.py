@@ -34,9 +34,9 @@ _ARCS_A_STRETCH = 20
 _RENUMBERING_CALL = 8000
 # The arcs are sorted anew at this renumbering, and whenever their number has doubled since.
 _FIRST_REGROUPING = 8
-# Building the tree takes fewer pivots than the first. Beyond that capacities are binding, and the second is typical.
+# Building the tree takes fewer pivots than the first. Beyond that, what is left grows with the arcs that are full.
 _PIVOTS_A_NODE = 3.5
-_PIVOTS_AN_ARC = 2
+_PIVOTS_A_FULL_ARC = 2
 # Once only this share of the supply is unmet, the rest takes up to so many times the work, or so many sorts.
 _NEARLY_MET = 0.01
 _ENDGAME = 6
@@ -93,7 +93,8 @@ class Pivoting:
 
     def _forecast(self, meter: Meter, work_a_pivot: int) -> None:
         if meter.steps > _PIVOTS_A_NODE * len(self.tree.parent):
-            meter.forecast = meter.work + _PIVOTS_AN_ARC * self.count * work_a_pivot
+            full = int(np.count_nonzero(self.arcs.dart[: self.count] & 1))
+            meter.forecast = meter.work + _PIVOTS_A_FULL_ARC * full * work_a_pivot
         elif meter.forecast == 0 and _unmet(self.tree) <= _NEARLY_MET * self._first_unmet:
             meter.forecast = meter.work + min(_ENDGAME * meter.work, _LONGEST_ENDGAME * meter.sort)
 
