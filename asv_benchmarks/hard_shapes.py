@@ -178,3 +178,38 @@ def crossing(arc_count: int, rng: np.random.Generator) -> Problem:
     source, sink = node.size, node.size + 1
     streets = start, end, rng.integers(1, 1000, len(start))
     return df.MaxFlowProblem(*columns(streets, (source, node[:, 0], 10**4), (node[:, -1], sink, 10**4)), source, sink)
+
+
+@_shuffled
+def courses(arc_count: int, rng: np.random.Generator) -> Problem:
+    """Each student takes three of eight ranked courses, a few of which nearly all want, or pays for going without."""
+    student, count = np.arange(arc_count // 9), arc_count // 225 + 1
+    fame = rng.pareto(1.2, count) + 1
+    course, end = len(student) + np.arange(count), len(student) + count
+    wishes = student[:, None], rng.choice(course, (len(student), 8), p=fame / fame.sum()), np.arange(8) ** 2, 1
+    arcs = columns(wishes, (course, end, 0, rng.integers(40, 130, count)), (student, end, 500, 3))
+    return df.MinCostProblem(*arcs, np.repeat([3, 0, -3 * len(student)], [len(student), count, 1]))
+
+
+@_shuffled
+def evacuation(arc_count: int, rng: np.random.Generator) -> Problem:
+    """A floor plan with four exits, copied for each moment. People move or wait, and the last ones cost most."""
+    plan = square(int((arc_count / 15) ** (2 / 3)) + 4)
+    room = np.arange(3 * len(plan) * plan.size).reshape(-1, plan.size)
+    start, end = both_ways(*neighbours(plan))
+    moves = room[:-1, start], room[1:, end], 1, rng.integers(2, 20, len(start))
+    exits = room[:, rng.choice(plan.size, 4, replace=False)], room.size, 0, 40
+    arcs = columns(moves, (room[:-1], room[1:], 1, df.INF), exits, (room[-1], room.size, 1000, df.INF))
+    supply = np.zeros(room.size + 1, np.int64)
+    supply[room[0]] = rng.integers(0, 9, plan.size)
+    supply[-1] = -supply.sum()
+    return df.MinCostProblem(*arcs, supply)
+
+
+@_shuffled
+def comb(arc_count: int, rng: np.random.Generator) -> Problem:
+    """Each node of one long path leaks a unit to the start of another, so that every way has a length of its own."""
+    node = np.arange(arc_count // 3)
+    count = len(node)
+    arcs = columns((node[:-1], node[1:], count - node[:-1]), (node, count, 1), (count + node, count + node + 1, count))
+    return df.MaxFlowProblem(*arcs, 0, 2 * count)
