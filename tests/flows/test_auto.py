@@ -13,7 +13,7 @@ import detflow_nb as df
 from asv_benchmarks.generators import SHAPES
 from asv_benchmarks.hard_shapes import HARD_SHAPES
 from detflow_nb import _methods
-from detflow_nb._auto import max_flow, min_cost, race
+from detflow_nb._auto import entrant, max_flow, min_cost, race
 from detflow_nb._model.errors import ConvergenceError
 from detflow_nb._runtime import sideline
 
@@ -43,7 +43,7 @@ def hasty(monkeypatch):
     monkeypatch.setattr(min_cost, "_SECOND_DOUBT", 0.5)
     monkeypatch.setattr(min_cost, "_LEAST_DOUBTED", 0)
     monkeypatch.setattr(race, "_LAST_CALL", 1)
-    monkeypatch.setattr(race, "_HOPELESS", 2)
+    monkeypatch.setattr(entrant, "_HOPELESS", 2)
     monkeypatch.setattr(min_cost, "_LIMITS", {})
     monkeypatch.setattr(race, "_FINISHER_SETUP", 0.1)
 
@@ -111,7 +111,7 @@ def test_without_memory_for_the_finisher_the_entrants_go_on(hasty, monkeypatch):
 
 def test_a_huge_problem_keeps_one_method_beside_the_finisher(hasty, monkeypatch):
     def fail(*_, **__):
-        running.extend(entrant.name for entrant in races[0]._ready())
+        running.extend(ready.name for ready in races[0]._ready())
         raise ConvergenceError("rounding error")
 
     def run(self, original=race.Race.run):
@@ -126,7 +126,7 @@ def test_a_huge_problem_keeps_one_method_beside_the_finisher(hasty, monkeypatch)
 
 
 def test_the_favourite_has_most_of_the_second_lane_beside_the_finisher(hasty, monkeypatch):
-    monkeypatch.setattr(race, "_HOPELESS", 50)
+    monkeypatch.setattr(entrant, "_HOPELESS", 50)
     work = tried(df.solve(HARD_SHAPES["drift"](2**14)))
     assert work["simplex"] > max(3 * work["push_relabel"], work["ipm"] / 2)
 

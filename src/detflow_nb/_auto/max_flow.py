@@ -4,7 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from detflow_nb._auto.race import PATIENCE, TINY, Entrant, Race
+from detflow_nb._auto.entrant import Entrant
+from detflow_nb._auto.race import PATIENCE, TINY, Race
 from detflow_nb._classic.meter import Meter
 from detflow_nb._classic.pseudoflow.driver import pseudoflow
 from detflow_nb._classic.pseudoflow.small import WIDEST, small_pseudoflow

@@ -5,9 +5,10 @@ from functools import partial
 
 import numpy as np
 
+from detflow_nb._auto.entrant import Entrant
 from detflow_nb._auto.feasibility import any_flow, free_potential, refute_by_a_flow, refute_by_one_node
 from detflow_nb._auto.leaves import without_leaves
-from detflow_nb._auto.race import TINY, Entrant, Race
+from detflow_nb._auto.race import TINY, Race
 from detflow_nb._auto.survey import has_few_paths, survey
 from detflow_nb._classic.cost_scaling.driver import cost_scaling
 from detflow_nb._classic.meter import Meter, Run

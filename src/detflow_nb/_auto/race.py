@@ -12,7 +12,8 @@ from collections.abc import Callable
 from functools import partial
 from typing import Generic
 
-from detflow_nb._classic.meter import SORT, Answer, Meter, Run
+from detflow_nb._auto.entrant import Entrant
+from detflow_nb._classic.meter import SORT, Answer
 from detflow_nb._model.errors import ConvergenceError
 from detflow_nb._model.memory import fits_in_memory
 from detflow_nb._runtime.monitor import Monitor
@@ -21,11 +22,10 @@ from detflow_nb._runtime.workers import LEAST_ARCS
 
 #: With fewer arcs and nodes, even the worst case is not worth a race.
 TINY = 1500
-# In sorts: the head start, the last call, how long that may be put off, and the usual limit of an entrant.
+# In sorts: the head start, the last call, and how long that may be put off.
 _HEAD_START = 1.5
 _LAST_CALL = 9
-_LATEST_CALL = 20
-_HOPELESS = 50
+_LATEST_CALL = 26
 # The finisher does about so many sorts before it first counts any.
 _FINISHER_SETUP = 4
 # In units of work: a thread does not pay for less than the first, and the finisher has a high fixed cost.
@@ -48,55 +48,6 @@ _LEAST_ROUND = 1
 _HUGE = 2**22
 # What it takes for each of them, with that entrant and the problem. Where that is too much, the entrants go on alone.
 _FINISHING_BYTES = 280
-
-
-class Entrant(Generic[Answer]):
-    """A run, which waits until the clock shows `opening` sorts. If it returns None, it has left.
-
-    It is *hopeless* once it has done or forecast more than `limit` sorts.
-    """
-
-    def __init__(
-        self, name: str, run: Run[Answer | None], meter: Meter, opening: float = 0, limit: float | None = None
-    ) -> None:
-        self.name = name
-        self.meter = meter
-        self.opening = opening * meter.sort
-        self._limit = (limit or _HOPELESS) * meter.sort
-        self.answer: Answer | None = None
-        self.is_running = True
-        self._run = run
-
-    def is_near_its_end(self) -> bool:
-        return self.meter.work < self.meter.forecast <= self._limit
-
-    def is_hopeless(self) -> bool:
-        return self._overrun() > 1
-
-    def odds(self) -> tuple[bool, float]:
-        """The first entrant with the least is the favourite: one near its end, or else one that is not hopeless."""
-        return not self.is_near_its_end(), max(self._overrun(), 1)
-
-    def debt(self) -> float:
-        """The entrant with the least is next in the second lane."""
-        return max(self.meter.work, self.meter.forecast / 3)
-
-    def advance(self, until: float, check: Callable[[], None]) -> None:
-        while self.is_running and self.meter.work < until:
-            check()
-            try:
-                next(self._run)
-            except StopIteration as end:
-                self.answer = end.value
-                self.is_running = False
-
-    def leave(self) -> None:
-        """This frees the run's memory."""
-        self._run.close()
-        self.is_running = False
-
-    def _overrun(self) -> float:
-        return max(self.meter.work, self.meter.forecast) / self._limit
 
 
 class _Over(BaseException):
