@@ -7,7 +7,10 @@ from scipy.sparse import csgraph, csr_array
 
 import detflow_nb as df
 from detflow_nb._classic.pseudoflow import driver as pseudoflow
+from detflow_nb._classic.pseudoflow.probing import probe
 from detflow_nb._classic.push_relabel import driver as push_relabel
+from detflow_nb._classic.residual.graph import Residual
+from detflow_nb._classic.residual.levels import empty_levels
 
 METHOD = "push_relabel"
 
@@ -80,7 +83,18 @@ def layers(rng, side):
     return with_terminals(rng, tail, head, rng.integers(1, 400, len(tail)), lean)
 
 
-SHAPES = [image, crossing, chain, wheel, matching, layers]
+def rooms(rng, side):
+    """Wide grids in a row, with narrow arcs from each to the next. Large trees get stranded in them."""
+    room = np.arange(6 * side * side).reshape(6, -1)
+    start, end, _ = lattice(rng, side, 1)
+    across = rng.integers(0, 99, room[1:].size)
+    tail, head = np.append(room[:, start], room[:-1]), np.append(room[:, end], rng.permuted(room[1:], axis=1))
+    lean = np.zeros(room.size, np.int64)
+    lean[[0, -1]] = 10**6, -(10**6)
+    return with_terminals(rng, tail, head, np.append(np.full(6 * len(start), 10**6), across), lean)
+
+
+SHAPES = [image, crossing, chain, wheel, matching, layers, rooms]
 
 
 def assert_agrees_with_scipy(problem):
@@ -156,6 +170,18 @@ def test_the_single_call_of_auto_gives_the_same_cut(shape):
         problem = shape(np.random.default_rng(seed), side)
         with oracles.naming(seed):
             assert oracles.summary(df.solve(problem)) == oracles.summary(df.solve(problem, METHOD))
+
+
+def test_a_probe_abandons_just_what_can_reach_no_deficit():
+    """The darts are 0 → 1 → 2 → 3 and 1 → 0, and the one into the deficit at node 3 has room or not."""
+    for last_room, expected in ((1, [3, 2, 1, 0]), (0, [4, 4, 4, 0])):
+        links = (np.array(values, np.uint32) for values in ([0, 1, 3, 5, 6], [1, 0, 2, 1, 3, 2], [1, 0, 3, 2, 5, 4]))
+        graph = Residual(*links, np.array([1, 1, 1, 0, last_room, 0], np.int32))
+        levels = empty_levels(4)
+        levels.label[:4], levels.population[:4] = [3, 2, 1, 0], 1
+        probe(graph, np.array([5, 0, 0, -5]), levels, np.uint32(0))
+        assert levels.label[:4].tolist() == expected
+        assert levels.population[:4].tolist() == [1, *[last_room] * 3]
 
 
 def test_a_long_path_is_cut_at_its_first_narrowest_arc():

@@ -44,7 +44,8 @@ def hasty(monkeypatch):
     monkeypatch.setattr(min_cost, "_LEAST_DOUBTED", 0)
     monkeypatch.setattr(race, "_LAST_CALL", 1)
     monkeypatch.setattr(entrant, "_HOPELESS", 2)
-    monkeypatch.setattr(min_cost, "_LIMITS", {})
+    for name in ("_SCALING_LIMIT", "_SEARCHING_LIMIT", "_HUBS_LIMIT"):
+        monkeypatch.setattr(min_cost, name, None)
     monkeypatch.setattr(race, "_FINISHER_SETUP", 0.1)
 
 
@@ -227,6 +228,13 @@ def test_a_narrow_cut_is_found_without_the_costs(column, unit):
 def test_an_easy_problem_needs_one_method(shape, winner):
     result = df.solve(SHAPES[shape](2**11))
     assert set(tried(result)) - {"presolve"} == {winner}
+
+
+def test_a_hopeless_search_among_hubs_soon_gives_way():
+    problem = HARD_SHAPES["courses"](2**14)
+    result = df.solve(problem)
+    assert result.stats.method == "simplex" and "primal_dual" in tried(result)
+    assert sorts(problem, result) < 10
 
 
 def test_many_negative_arcs_keep_the_primal_dual_method_out():

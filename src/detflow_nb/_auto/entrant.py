@@ -16,15 +16,20 @@ class Entrant(Generic[Answer]):
     """
 
     def __init__(
-        self, name: str, run: Run[Answer | None], meter: Meter, opening: float = 0, limit: float | None = None
+        self,
+        name: str,
+        start: Callable[[Meter], Run[Answer | None]],
+        size: int,
+        opening: float = 0,
+        limit: float | None = None,
     ) -> None:
         self.name = name
-        self.meter = meter
-        self.opening = opening * meter.sort
-        self._limit = (limit or _HOPELESS) * meter.sort
+        self.meter = Meter(size)
+        self.opening = opening * self.meter.sort
+        self._limit = (limit or _HOPELESS) * self.meter.sort
         self.answer: Answer | None = None
         self.is_running = True
-        self._run = run
+        self._run = start(self.meter)
 
     def is_near_its_end(self) -> bool:
         return self.meter.work < self.meter.forecast <= self._limit

@@ -1,12 +1,12 @@
 """The race for a maximum flow."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from detflow_nb._auto.entrant import Entrant
 from detflow_nb._auto.race import PATIENCE, TINY, Race
-from detflow_nb._classic.meter import Meter
 from detflow_nb._classic.pseudoflow.driver import pseudoflow
 from detflow_nb._classic.pseudoflow.small import WIDEST, small_pseudoflow
 from detflow_nb._classic.push_relabel.driver import push_relabel
@@ -30,8 +30,5 @@ def race_max_flow(problem: MaxFlowInstance, finish: Callable[[], FlowAndCut], mo
         monitor.note_attempt(monitor.method, work)
         if work <= PATIENCE:
             return answer
-    entrants = []
-    for method in methods:
-        meter = Meter(size)
-        entrants.append(Entrant(method.__name__, method(problem, meter), meter))
+    entrants = [Entrant(method.__name__, partial(method, problem), size) for method in methods]
     return Race(entrants, finish, size, monitor).run()

@@ -11,7 +11,6 @@ from detflow_nb._auto.leaves import without_leaves
 from detflow_nb._auto.race import TINY, Race
 from detflow_nb._auto.survey import has_few_paths, survey
 from detflow_nb._classic.cost_scaling.driver import cost_scaling
-from detflow_nb._classic.meter import Meter, Run
 from detflow_nb._classic.primal_dual.driver import has_few_hubs, primal_dual
 from detflow_nb._classic.pseudoflow.driver import pseudoflow
 from detflow_nb._classic.push_relabel.driver import push_relabel
@@ -21,14 +20,13 @@ from detflow_nb._graph.network import Network, Solution
 from detflow_nb._model.options import Hint, Settings
 from detflow_nb._runtime.monitor import Monitor
 
-Start = Callable[[Meter], Run[Solution | None]]
 Finish = Callable[[Network, Settings, Monitor], Solution]
 
 # Leaves are looked for in graphs with fewer arcs a node. A tree with arcs both ways has two.
 _LEAFY = 3.5
 _PEELING_WORK = 20
-# These methods seldom beat both the simplex and the finisher once they need more than so many sorts.
-_LIMITS = {"primal_dual": 20, "push_relabel": 24}
+# The sorts beyond which a method seldom beats both the simplex and the finisher.
+_SCALING_LIMIT, _SEARCHING_LIMIT, _HUBS_LIMIT = 24, 32, 8
 # When feasibility comes into doubt, in sorts.
 _FIRST_DOUBT, _SECOND_DOUBT = 1, 6
 _LEAST_DOUBTED = 2**15
@@ -58,30 +56,30 @@ def _race(
         monitor.note_attempt(monitor.method, small_simplex(network, solution))
         return solution
 
-    def enter(name: str, start: Start, opening: float = 0) -> Entrant[Solution]:
-        meter = Meter(size)
-        return Entrant(name, start(meter), meter, opening, _LIMITS.get(name))
-
-    methods = _methods(network, hint)
-    entrants = [enter(name, start) for name, start in methods.items()]
-    if settings.refute is not None and "simplex" in methods and size >= _LEAST_DOUBTED:
-        # The first check is so brief that it may interrupt the favourite.
-        entrants.insert(0, enter("feasibility", partial(refute_by_one_node, whole, settings.refute), _FIRST_DOUBT))
-        entrants.append(enter("feasibility", partial(refute_by_a_flow, whole, settings.refute), _SECOND_DOUBT))
+    if (potential := free_potential(network)) is not None:
+        methods = pseudoflow, push_relabel
+        entrants = [Entrant(method.__name__, partial(any_flow, network, potential, method), size) for method in methods]
+    else:
+        entrants = _entrants(network, hint, size)
+        if settings.refute is not None and size >= _LEAST_DOUBTED:
+            # The first check is so brief that it may interrupt the favourite.
+            brief, full = (partial(check, whole, settings.refute) for check in (refute_by_one_node, refute_by_a_flow))
+            entrants.insert(0, Entrant("feasibility", brief, size, opening=_FIRST_DOUBT))
+            entrants.append(Entrant("feasibility", full, size, opening=_SECOND_DOUBT))
     return Race(entrants, partial(finish, network, settings, monitor), size, monitor).run()
 
 
-def _methods(network: Network, hint: Hint | None) -> dict[str, Start]:
+def _entrants(network: Network, hint: Hint | None, size: int) -> list[Entrant[Solution]]:
     """The methods that can take the network's numbers, the likeliest winner first."""
-    if (potential := free_potential(network)) is not None:
-        return {method.__name__: partial(any_flow, network, potential, method) for method in (pseudoflow, push_relabel)}
     found = survey(network)
     can_fill_all = found.capacity_bits + len(network.tail).bit_length() <= 61
-    methods: dict[str, Start] = {"simplex": partial(network_simplex, network, hint=hint)}
+    entrants: list[Entrant[Solution]] = [Entrant("simplex", partial(network_simplex, network, hint=hint), size)]
     if can_fill_all:
-        methods["push_relabel"] = partial(cost_scaling, network)
+        entrants.append(Entrant("push_relabel", partial(cost_scaling, network), size, limit=_SCALING_LIMIT))
     # The primal-dual method wins soon or not at all, so it enters only as the favourite.
-    may_search = hint is None and (can_fill_all or not found.negative_arcs)
-    if may_search and (has_few_paths(network, found) or has_few_hubs(network)):
-        methods = {"primal_dual": partial(primal_dual, network)} | methods
-    return methods
+    if hint is None and (can_fill_all or not found.negative_arcs):
+        is_among_hubs = has_few_hubs(network)
+        if is_among_hubs or has_few_paths(network, found):
+            limit = _HUBS_LIMIT if is_among_hubs else _SEARCHING_LIMIT
+            entrants.insert(0, Entrant("primal_dual", partial(primal_dual, network), size, limit=limit))
+    return entrants

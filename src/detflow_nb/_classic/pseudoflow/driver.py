@@ -9,7 +9,7 @@ from detflow_nb._model.arrays import Ints
 from detflow_nb._model.instances import MaxFlowInstance
 
 #: The labels are measured afresh after this many times the work of measuring them.
-PERIOD = 5
+PERIOD = 8
 #: Where deficits are scattered, growing trees usually finish unaided, and fresh labels only disturb them.
 SCATTERED_FIRST_PERIOD = 24
 

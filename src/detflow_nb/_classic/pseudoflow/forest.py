@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from detflow_nb._classic.pseudoflow.probing import probe
 from detflow_nb._classic.residual.graph import Residual
 from detflow_nb._classic.residual.levels import (
     DART_WORK,
@@ -25,6 +26,9 @@ from detflow_nb._jit import inlined, inner
 from detflow_nb._model.arrays import Ints, Links
 
 _MERGING_WORK = 40
+# A tree that takes this much work to rise is probed, while probes in vain cost 1 / so much of those rises.
+_LARGE_RISE = 4000
+_PROBING_SHARE = 8
 
 
 class Forest(NamedTuple):
@@ -35,6 +39,7 @@ class Forest(NamedTuple):
     child: Links  # The first one.
     after: Links
     before: Links
+    credit: Ints  # One number. Probes wait until it is positive.
 
 
 def empty_forest(node_count: int) -> Forest:
@@ -44,6 +49,7 @@ def empty_forest(node_count: int) -> Forest:
         child=np.full(node_count, NONE, np.uint32),
         after=np.empty(node_count, np.uint32),
         before=np.empty(node_count, np.uint32),
+        credit=np.zeros(1, np.int64),
     )
 
 
@@ -78,18 +84,33 @@ def merge_trees(
         fetch_next(graph, levels, level)
         if label[root] == unreached:
             continue
-        node, dart = root, next_dart_down(graph, levels, root)
+        node, dart, searched = root, next_dart_down(graph, levels, root), 0
         if dart == NONE:
             node, dart, searched = _search_tree(graph, levels, forest, root)
             work += searched
         if dart != NONE:
             _hang(graph, forest, node, dart)
             work += _MERGING_WORK + _send_to_root(graph, balance, levels, forest, root)
-        elif label[root] != unreached:
+            continue
+        if searched > _LARGE_RISE and label[root] != unreached:
+            work += _probe_on_credit(graph, balance, levels, forest, root, searched)
+        if label[root] != unreached:
             enlist(levels, root)
             top = max(top, label[root])
             level = level if sweep else top
     return top, work
+
+
+@inlined
+def _probe_on_credit(graph: Residual, balance: Ints, levels: Levels, forest: Forest, root: np.uint32, rise: int) -> int:
+    """The work of a rise earns credit, and a probe that is in vain spends it. Returns the work."""
+    forest.credit[0] += rise
+    if forest.credit[0] < 0:
+        return 0
+    work = probe(graph, balance, levels, root)
+    if levels.label[root] != len(balance):
+        forest.credit[0] -= _PROBING_SHARE * work
+    return work
 
 
 @inlined
