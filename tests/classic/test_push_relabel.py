@@ -116,6 +116,15 @@ def test_awkward_problems(nodes, bits, count):
             oracles.assert_solves(oracles.awkward_max_flow(seed, nodes, bits), METHOD)
 
 
+@pytest.mark.parametrize("bits", [3, 31, 56, 59])
+def test_a_contrary_run_gives_the_same_outcome(kernel, monkeypatch, bits):
+    usual = kernel.flow_and_cut
+    monkeypatch.setattr(kernel, "flow_and_cut", lambda *arguments: usual(*arguments[:-1], True))
+    for seed in range(200):
+        with oracles.naming(seed):
+            oracles.assert_solves(oracles.awkward_max_flow(seed, 8, bits), METHOD)
+
+
 def test_huge_capacities_are_solved_or_refused():
     refused = 0
     for seed in range(400):

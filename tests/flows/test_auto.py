@@ -137,7 +137,7 @@ def test_a_single_call_that_runs_out_is_followed_by_a_race(monkeypatch, patience
     whole = tried(df.solve(SHAPES["layered"](400)))["pseudoflow"]
     monkeypatch.setattr(max_flow, "PATIENCE", int(patience * whole))
     result = oracles.assert_solves(SHAPES["layered"](400), "auto")
-    assert tried(result)["pseudoflow"] > whole
+    assert list(tried(result)) == ["pseudoflow", "push_relabel"]
 
 
 def test_an_error_ends_the_second_lane(hasty, monkeypatch):
@@ -228,6 +228,15 @@ def test_a_narrow_cut_is_found_without_the_costs(column, unit):
 def test_an_easy_problem_needs_one_method(shape, winner):
     result = df.solve(SHAPES[shape](2**11))
     assert set(tried(result)) - {"presolve"} == {winner}
+
+
+@pytest.mark.parametrize("is_mirrored", [False, True])
+def test_a_network_that_is_hard_from_one_end_is_solved_from_the_other(is_mirrored):
+    comb = HARD_SHAPES["comb"](2**16)
+    problem = df.MaxFlowProblem(comb.head, comb.tail, comb.capacity, comb.sink, comb.source) if is_mirrored else comb
+    result = df.solve(problem)
+    assert result.value == 2**16 // 3
+    assert sum(tried(result).values()) < 15 * 80 * len(problem.tail)
 
 
 def test_a_hopeless_search_among_hubs_soon_gives_way():

@@ -12,7 +12,7 @@ _HOPELESS = 60
 class Entrant(Generic[Answer]):
     """A run, which waits until the clock shows `opening` sorts. If it returns None, it has left.
 
-    It is *hopeless* once it has done or forecast more than `limit` sorts.
+    It is *hopeless* once it has done more than `limit` sorts, or forecasts that many more.
     """
 
     def __init__(
@@ -35,11 +35,11 @@ class Entrant(Generic[Answer]):
         return self.meter.work < self.meter.forecast <= self._limit
 
     def is_hopeless(self) -> bool:
-        return self._least_total() > self._limit
+        return max(self.meter.work, self.meter.forecast - self.meter.work) > self._limit
 
     def odds(self) -> tuple[bool, int]:
         """The first entrant with the least is the favourite: one near its end, or else one that is not hopeless."""
-        return not self.is_near_its_end(), self._least_total() if self.is_hopeless() else 0
+        return not self.is_near_its_end(), max(self.meter.work, self.meter.forecast) * self.is_hopeless()
 
     def debt(self) -> float:
         """The entrant with the least is next in the second lane."""
@@ -58,6 +58,3 @@ class Entrant(Generic[Answer]):
         """This frees the run's memory."""
         self._run.close()
         self.is_running = False
-
-    def _least_total(self) -> int:
-        return max(self.meter.work, self.meter.forecast)

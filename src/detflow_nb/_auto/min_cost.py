@@ -26,7 +26,7 @@ Finish = Callable[[Network, Settings, Monitor], Solution]
 _LEAFY = 3.5
 _PEELING_WORK = 20
 # The sorts beyond which a method seldom beats both the simplex and the finisher.
-_SCALING_LIMIT, _SEARCHING_LIMIT, _HUBS_LIMIT = 24, 32, 8
+_SCALING_LIMIT, _SEARCHING_LIMIT, _HUBS_LIMIT = 24, 32, 4
 # When feasibility comes into doubt, in sorts.
 _FIRST_DOUBT, _SECOND_DOUBT = 1, 6
 _LEAST_DOUBTED = 2**15

@@ -14,8 +14,8 @@ PERIOD = 8
 SCATTERED_FIRST_PERIOD = 24
 
 
-def pseudoflow(problem: MaxFlowInstance, meter: Meter) -> Run[FlowAndCut]:
-    return flow_and_cut(problem, _settle, meter)
+def pseudoflow(problem: MaxFlowInstance, meter: Meter, is_contrary: bool = False) -> Run[FlowAndCut]:
+    return flow_and_cut(problem, _settle, meter, is_contrary)
 
 
 def _settle(graph: Residual, balance: Ints, levels: Levels, meter: Meter, top: int, budget: int | None) -> Run[None]:

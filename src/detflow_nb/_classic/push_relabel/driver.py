@@ -34,8 +34,8 @@ _PUSH_WORK = 6 * DART_WORK
 _PERIOD = 2
 
 
-def push_relabel(problem: MaxFlowInstance, meter: Meter) -> Run[FlowAndCut]:
-    return flow_and_cut(problem, _settle, meter)
+def push_relabel(problem: MaxFlowInstance, meter: Meter, is_contrary: bool = False) -> Run[FlowAndCut]:
+    return flow_and_cut(problem, _settle, meter, is_contrary)
 
 
 def _settle(graph: Residual, balance: Ints, levels: Levels, meter: Meter, top: int, budget: int | None) -> Run[None]:

@@ -1,7 +1,8 @@
 """A maximum flow and the smallest minimum cut, from any kernel that moves excess to deficits. O(n + m) beside it.
 
 Flow is pushed from the terminal that has less to give, so that little of it is stranded: from the sink, that is on the
-network turned round. A second pass of the same kernel returns what did not get through.
+network turned round. A *contrary* run pushes from the other one. A second pass of the same kernel returns what did not
+get through.
 """
 
 from collections.abc import Callable
@@ -27,34 +28,36 @@ Settle = Callable[[Residual, Ints, Levels, Meter, int, int | None], Run[None]]
 BLIND_SHARE = 2
 
 
-def flow_and_cut(problem: MaxFlowInstance, settle: Settle, meter: Meter) -> Run[FlowAndCut]:
+def flow_and_cut(problem: MaxFlowInstance, settle: Settle, meter: Meter, is_contrary: bool) -> Run[FlowAndCut]:
     largest = highest(problem.capacity)
     if largest * len(problem.tail) >= EXACT_LIMIT:
         # One more than any flow keeps an arc that was cut down out of every minimum cut.
         largest = bounded_capacities(problem)[1] + 1
         problem = problem._replace(capacity=np.minimum(problem.capacity, largest))
         if largest * len(problem.tail) >= EXACT_LIMIT:
-            return (yield from _solve_throttled(problem, largest, settle, meter))
-    return (yield from _solve(problem, largest, settle, meter))
+            return (yield from _solve_throttled(problem, largest, settle, meter, is_contrary))
+    return (yield from _solve(problem, largest, settle, meter, is_contrary))
 
 
-def _solve_throttled(problem: MaxFlowInstance, limit: int, settle: Settle, meter: Meter) -> Run[FlowAndCut]:
+def _solve_throttled(
+    problem: MaxFlowInstance, limit: int, settle: Settle, meter: Meter, is_contrary: bool
+) -> Run[FlowAndCut]:
     """New terminals, each behind one arc of capacity `limit`, keep every excess within that limit."""
     tail, head, capacity, source, sink, node_count = problem
     capacity = np.append(capacity, [limit, limit])
     capacity[:-2][(head == source) | (tail == sink)] = 0
     ends = np.append(tail, [node_count, sink]), np.append(head, [source, node_count + 1])
     throttled = MaxFlowInstance(*ends, capacity, node_count, node_count + 1, node_count + 2)
-    flow, side = yield from _solve(throttled, limit, settle, meter)
+    flow, side = yield from _solve(throttled, limit, settle, meter, is_contrary)
     if flow[-1] >= EXACT_LIMIT:
         raise InputError(TOO_MUCH_FLOW)
     return flow[:-2], side[:-2]
 
 
-def _solve(problem: MaxFlowInstance, largest: int, settle: Settle, meter: Meter) -> Run[FlowAndCut]:
+def _solve(problem: MaxFlowInstance, largest: int, settle: Settle, meter: Meter, is_contrary: bool) -> Run[FlowAndCut]:
     tail, head, capacity, source, sink, node_count = problem
     folding, degree = yield from fold_terminals(problem, meter)
-    is_turned = should_turn(folding)
+    is_turned = should_turn(folding) != is_contrary
     if is_turned:
         problem = MaxFlowInstance(head, tail, capacity, sink, source, node_count)
         folding = Folding(folding.demand, folding.supply, folding.rank)
