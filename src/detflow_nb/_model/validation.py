@@ -165,7 +165,7 @@ def arc_ends(tail: Any, head: Any, node_count: int | None = None) -> tuple[Ints,
     for name, ends in (("tail", tail), ("head", head)):
         if ends.dtype.kind == "f":
             refuse(name, ends, ends != np.floor(ends), "nodes are whole numbers")
-        checked.append(ends if ends.dtype is _INT64 else np.clip(ends, -1, limit).astype(np.int64))
+        checked.append(ends if ends.dtype.kind == "i" else np.clip(ends, -1, limit).astype(np.int64))
         largest = highest(checked[-1].view(np.uint64)) if len(ends) else -1  # Read so, a negative number is huge.
         if largest >= limit:
             refuse(name, ends, (ends < 0) | (ends >= limit), f"nodes are numbered from 0 to {limit - 1}")

@@ -60,7 +60,8 @@ def _send_all(network: Network, meter: Meter) -> Run[Flow]:
     agenda = Agenda(
         np.empty(node_count, np.uint32), np.empty(node_count, np.uint32), np.empty(node_count, np.uint32), tally
     )
-    outlook = Outlook(meter, begin(flow, forward, backward, agenda))
+    excess = begin(flow, forward, backward, agenda)
+    outlook = Outlook(meter, excess)
     tally[RISE_LEFT] = _MOST_RISE
     meter.work += _SETUP_WORK * (arc_count + node_count)
     out, into = arcs_by_origin(tail, head, flow.cost, node_count, meter), _NO_STAR
@@ -68,9 +69,8 @@ def _send_all(network: Network, meter: Meter) -> Run[Flow]:
     while tally[WAITING]:
         if into is _NO_STAR and tally[LONG_WORK] > GROUPING_WORK * arc_count:
             into = arcs_by_origin(head, tail, flow.cost, node_count, meter)
-        tally[SENT] = 0
         work = send_some(flow, out, into, forward, backward, agenda, outlook.slice())
-        outlook.count(work, tally.item(SENT))
+        outlook.count(work, excess - tally.item(SENT))
         meter.steps = earlier_steps + tally.item(PATHS)
         if tally[WAITING]:
             yield

@@ -80,10 +80,9 @@ def among_hubs(network: Network, number: Ids, meter: Meter) -> Run[Solution]:
         offers = yield from _fresh_offers(market, len(excess), meter)
         while not is_done and offers.missed[-1] == 0:
             yield
-            before = _total_excess(excess)
             is_done, paths, work = _send_some(market, offers, hubs, outlook.slice())
             meter.steps += paths
-            outlook.count(work, before - _total_excess(excess))
+            outlook.count(work, _total_excess(excess))
     potential = np.empty(len(number), np.int64)
     yield from meter.in_slices(len(number), node_work, partial(_price, market, hubs.potential, potential))
     return Solution(market.amount, potential)

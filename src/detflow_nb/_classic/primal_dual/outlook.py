@@ -18,10 +18,12 @@ class Outlook:
         """The first are short, so that a hopeless run shows early."""
         return min(self._meter.slice(), max(self._meter.work, _FIRST_SLICE))
 
-    def count(self, work: int, sent: int) -> None:
+    def count(self, work: int, left: int) -> None:
+        """Note a slice that has left this much excess."""
+        sent = self._left - left
+        self._left = left
         self._meter.work += work
-        self._left -= sent
         self._work = _FADING * self._work + work
         self._sent = _FADING * self._sent + sent
         if sent:
-            self._meter.forecast = self._meter.work + int(_LENGTHENING * self._left * self._work / self._sent)
+            self._meter.forecast = self._meter.work + int(_LENGTHENING * left * self._work / self._sent)

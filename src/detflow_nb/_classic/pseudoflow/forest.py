@@ -39,7 +39,7 @@ class Forest(NamedTuple):
     child: Links  # The first one.
     after: Links
     before: Links
-    credit: Ints  # One number. Probes wait until it is positive.
+    credit: Ints  # One number. Probes wait while it is negative.
 
 
 def empty_forest(node_count: int) -> Forest:
